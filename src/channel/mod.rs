@@ -1,0 +1,1 @@
+//! The HF channel simulator: fading, noise and interference.

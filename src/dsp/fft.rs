@@ -1,0 +1,87 @@
+//! Fourier transforms with cached plans, and the analytic signal made with them
+//! (Marple, "Computing the discrete-time analytic signal via FFT", 1999).
+
+use std::cell::RefCell;
+use std::sync::Arc;
+
+use rustfft::{FftDirection, FftPlanner};
+
+use super::C32;
+
+thread_local! {
+    static PLANNER: RefCell<FftPlanner<f32>> = RefCell::new(FftPlanner::new());
+}
+
+/// An unscaled transform of one size, with its own scratch space.
+#[derive(Clone)]
+pub struct Fft {
+    plan: Arc<dyn rustfft::Fft<f32>>,
+    scratch: Vec<C32>,
+}
+
+impl Fft {
+    /// Time to frequency. Plans are kept for good, so take varying sizes from [`fast_len`].
+    pub fn forward(len: usize) -> Self {
+        Self::new(len, FftDirection::Forward)
+    }
+
+    /// Frequency to time.
+    pub fn inverse(len: usize) -> Self {
+        Self::new(len, FftDirection::Inverse)
+    }
+
+    fn new(len: usize, direction: FftDirection) -> Self {
+        let plan = PLANNER.with_borrow_mut(|planner| planner.plan_fft(len, direction));
+        Self { scratch: vec![C32::ZERO; plan.get_inplace_scratch_len()], plan }
+    }
+
+    /// Transforms in place; the buffer may hold several transforms end to end.
+    pub fn run(&mut self, buffer: &mut [C32]) {
+        self.plan.process_with_scratch(buffer, &mut self.scratch);
+    }
+}
+
+/// The next size of the form 2^n or 3·2^n: fast, and few enough to cache them all.
+pub fn fast_len(at_least: usize) -> usize {
+    let power = at_least.max(4).next_power_of_two();
+    if power / 4 * 3 >= at_least { power / 4 * 3 } else { power }
+}
+
+/// Bin `index` of a transform of `len` points as a signed frequency, in bins.
+pub fn signed_bin(index: usize, len: usize) -> isize {
+    if index < len.div_ceil(2) { index as isize } else { index as isize - len as isize }
+}
+
+/// Where a signed frequency, in bins, lies in a transform of `len` points.
+pub fn bin_index(bin: isize, len: usize) -> usize {
+    bin.rem_euclid(len as isize) as usize
+}
+
+/// The complex signal with no negative frequencies whose real part is `audio`.
+pub fn analytic(audio: &[f32]) -> Vec<C32> {
+    let len = fast_len(audio.len() + 64).next_multiple_of(2);
+    let mut buffer: Vec<C32> = audio.iter().map(|&sample| C32::from(sample)).collect();
+    buffer.resize(len, C32::ZERO);
+    Fft::forward(len).run(&mut buffer);
+    for (index, bin) in buffer.iter_mut().enumerate() {
+        let sides = if index == 0 || index == len / 2 { 1.0 } else { f32::from(index < len / 2) * 2.0 };
+        *bin *= sides / len as f32;
+    }
+    Fft::inverse(len).run(&mut buffer);
+    buffer.truncate(audio.len());
+    buffer
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_cosine_becomes_a_phasor() {
+        let audio: Vec<f32> = (0..4000).map(|n| (0.7 * n as f32).cos()).collect();
+        let signal = analytic(&audio);
+        for n in 500..3500 {
+            assert!((signal[n] - C32::cis(0.7 * n as f32)).norm() < 5e-3);
+        }
+    }
+}

@@ -1,0 +1,27 @@
+//! Filters, oscillators and spectra. Nothing here has threads, I/O or a clock.
+
+pub mod fft;
+pub mod filter;
+pub mod interpolate;
+pub mod level;
+pub mod oscillator;
+
+/// One complex sample.
+pub type C32 = num_complex::Complex32;
+
+/// The rate at which the modem works, in samples per second.
+pub const SAMPLE_RATE_HZ: u32 = 12_000;
+/// [`SAMPLE_RATE_HZ`] for arithmetic.
+pub const RATE_HZ: f64 = SAMPLE_RATE_HZ as f64;
+/// Every SNR is mean signal power while keyed over the noise in this bandwidth.
+pub const NOISE_BANDWIDTH_HZ: f64 = 3000.0;
+
+/// A duration as the nearest whole number of samples.
+pub fn samples(seconds: f64) -> usize {
+    (seconds * RATE_HZ).round() as usize
+}
+
+/// A count of samples as a duration.
+pub fn seconds(samples: u64) -> f64 {
+    samples as f64 / RATE_HZ
+}

@@ -1,0 +1,5 @@
+//! The `codem` program.
+
+fn main() -> std::process::ExitCode {
+    codem::cli::main()
+}

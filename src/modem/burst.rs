@@ -1,0 +1,151 @@
+//! What goes on the air: data bursts and control bursts.
+
+use std::ops::Range;
+
+use super::mode::{Band, Mode};
+use crate::fec::check::CHECK_BYTES;
+
+/// Whom a burst's payload is for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Service {
+    /// A bare packet.
+    Packet,
+    /// Part of a one-way file transmission.
+    File,
+    /// A link's calls, answers and identifications.
+    LinkSetup,
+    /// A link's data.
+    LinkData,
+    /// A KISS frame or a fragment of one.
+    Kiss,
+    /// The known test pattern.
+    TestPattern,
+}
+
+/// How long, and so how sturdy, a beacon is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Grade(pub(super) u8);
+
+impl Grade {
+    /// The length of each grade in 96 ms segments.
+    const SEGMENTS: [usize; 6] = [2, 4, 8, 16, 28, 44];
+
+    /// The grades of a band, briefest first.
+    pub fn all(band: Band) -> impl DoubleEndedIterator<Item = Grade> {
+        (u8::from(band == Band::Narrow)..Self::SEGMENTS.len() as u8).map(Grade)
+    }
+
+    pub(super) fn segments(self) -> usize {
+        Self::SEGMENTS[usize::from(self.0)]
+    }
+
+    /// The length of a beacon, and so of a control burst.
+    pub fn samples(self) -> usize {
+        self.segments() * 1152 + 96
+    }
+
+    /// The thresholds of a control burst.
+    pub fn rating(self, band: Band) -> super::Rating {
+        let awgn_db = -6.0 - 9.0 * (self.segments() as f32 / 2.0).log10();
+        let _ = band;
+        super::Rating {
+            awgn_db,
+            poor_db: awgn_db + 5.0,
+            papr_db: 3.0,
+            max_delay_ms: 7.0,
+            max_doppler_hz: 10.0,
+        }
+    }
+}
+
+/// A payload in one mode, cut into separately checked blocks as [`Mode::layout`] says.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Burst {
+    /// The mode of the body.
+    pub mode: Mode,
+    /// Whom the payload is for.
+    pub service: Service,
+    /// [`Burst::TAG_BITS`] bits for the service. They travel in the header, so they arrive even
+    /// when no block does.
+    pub tag: u16,
+    /// Which of four stretches of the code is sent: 0 first, then 1, 2, 3 for further parity.
+    pub redundancy: u8,
+    /// From one byte to [`Mode::packet_bytes`].
+    pub payload: Vec<u8>,
+}
+
+impl Burst {
+    /// The width of [`Burst::tag`].
+    pub const TAG_BITS: usize = 10;
+
+    /// A first transmission with a tag of zero.
+    pub fn new(mode: Mode, service: Service, payload: Vec<u8>) -> Self {
+        Self { mode, service, tag: 0, redundancy: 0, payload }
+    }
+}
+
+/// A beacon alone, carrying one word under a 20-bit check.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Control {
+    /// The band it stays within.
+    pub band: Band,
+    /// Its length; one of [`Grade::all`] for the band.
+    pub grade: Grade,
+    /// [`Control::WORD_BITS`] bits for the link.
+    pub word: u64,
+}
+
+impl Control {
+    /// The width of [`Control::word`].
+    pub const WORD_BITS: usize = 36;
+}
+
+/// Either kind of burst.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Transmission {
+    /// A beacon and a body.
+    Data(Burst),
+    /// A beacon alone.
+    Control(Control),
+}
+
+impl Transmission {
+    /// Its length on the air.
+    pub fn samples(&self) -> usize {
+        match self {
+            Self::Data(burst) => burst.mode.burst_samples(burst.payload.len()),
+            Self::Control(control) => control.grade.samples(),
+        }
+    }
+}
+
+/// How a payload is cut into blocks: as few as the mode allows, all of one size, the last filled
+/// up with zeros. Any number of whole blocks from one burst make a burst with the same block size.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Layout {
+    /// The length of the payload.
+    pub payload_bytes: usize,
+    /// The number of blocks.
+    pub blocks: usize,
+    /// Payload bytes in each block.
+    pub block_bytes: usize,
+}
+
+impl Layout {
+    pub(super) fn new(payload_bytes: usize, max_block_bytes: usize) -> Self {
+        let blocks = payload_bytes.div_ceil(max_block_bytes).max(1);
+        Self { payload_bytes, blocks, block_bytes: payload_bytes.div_ceil(blocks) }
+    }
+
+    /// The length of a block with its check.
+    pub fn sealed_bytes(&self) -> usize {
+        self.block_bytes + CHECK_BYTES
+    }
+
+    /// The part of the payload that a block carries.
+    pub fn range(&self, block: usize) -> Range<usize> {
+        let edge = |block: usize| (block * self.block_bytes).min(self.payload_bytes);
+        edge(block)..edge(block + 1)
+    }
+}

@@ -1,0 +1,20 @@
+//! Bursts to audio and back, and the table of modes.
+//!
+//! Every transmission opens with a beacon: one waveform, shared by all modes, that gives the
+//! receiver time, frequency and a protected header. A data burst goes on with a body in the mode
+//! that the header names; a control burst is a beacon alone.
+
+mod burst;
+pub mod classic;
+mod event;
+mod mode;
+mod native;
+mod receiver;
+mod transmitter;
+pub mod waveform;
+
+pub use burst::{Burst, Control, Grade, Layout, Service, Transmission};
+pub use event::{Announcement, Block, Event, HeardControl, Quality, Received, SoftBlock, ToneSlice};
+pub use mode::{Band, Mode, Rating};
+pub use receiver::{Acquirer, Conditioned, Decoder, Found, FrontEnd, Options, Receiver};
+pub use transmitter::{PEAK_LEVEL, test_pattern, transmit};

@@ -1,0 +1,5 @@
+//! The native modes.
+
+use super::mode::Row;
+
+pub(super) static ROWS: &[Row] = &[];

@@ -1,0 +1,1 @@
+//! Error-rate and link experiments.
