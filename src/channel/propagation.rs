@@ -1,0 +1,181 @@
+//! The ionosphere and the tuning: delayed, fading paths and a frequency shift, applied to the
+//! analytic signal. The presets are test channels of ITU-R F.1487.
+
+use std::f64::consts::PI;
+
+use rand::RngExt;
+
+use super::fading::{Fader, Spectrum};
+use super::{Channel, Chunk, Conditions, random};
+use crate::dsp::C32;
+use crate::dsp::filter::{kaiser, sinc};
+use crate::dsp::oscillator::shift;
+
+/// A named set of paths.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
+pub enum Preset {
+    /// One steady path
+    #[default]
+    Awgn,
+    /// Two fading paths: 0.5 ms apart, 0.1 Hz of Doppler spread
+    Good,
+    /// 1 ms, 0.5 Hz
+    Moderate,
+    /// 2 ms, 1 Hz
+    Poor,
+    /// 7 ms, 1 Hz
+    Nvis,
+    /// 0.5 ms, 10 Hz
+    Flutter,
+}
+
+impl Preset {
+    /// Its paths.
+    pub fn paths(self) -> Vec<Path> {
+        match self {
+            Self::Awgn => vec![Path::DIRECT],
+            Self::Good => Path::pair(0.5, 0.1),
+            Self::Moderate => Path::pair(1.0, 0.5),
+            Self::Poor => Path::pair(2.0, 1.0),
+            Self::Nvis => Path::pair(7.0, 1.0),
+            Self::Flutter => Path::pair(0.5, 10.0),
+        }
+    }
+}
+
+impl std::fmt::Display for Preset {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter.pad(&format!("{self:?}").to_lowercase())
+    }
+}
+
+/// One way from the transmitter to the receiver.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Path {
+    /// How much later than the earliest path it arrives.
+    pub delay_ms: f64,
+    /// Its share of the signal's mean power.
+    pub power: f32,
+    /// Its own Doppler shift.
+    pub shift_hz: f64,
+    /// How it fades; `None` for a steady path.
+    pub fading: Option<Spectrum>,
+}
+
+impl Path {
+    /// A steady path with all the power.
+    pub const DIRECT: Self = Self { delay_ms: 0.0, power: 1.0, shift_hz: 0.0, fading: None };
+
+    /// Watterson's two equal Rayleigh paths.
+    pub fn pair(delay_ms: f64, spread_hz: f64) -> Vec<Self> {
+        let first = Self { power: 0.5, fading: Some(Spectrum::Gaussian { spread_hz }), ..Self::DIRECT };
+        vec![first, Self { delay_ms, ..first }]
+    }
+}
+
+/// The half length of the Hilbert transformer, which is then true from 200 Hz up.
+const HILBERT_HALF_S: f64 = 0.005;
+
+/// A filter's non-zero taps, each with its delay in samples.
+type Taps = Vec<(usize, f32)>;
+
+struct Ray {
+    real: Taps,
+    imaginary: Taps,
+    fader: Option<Fader>,
+    turns_per_sample: f64,
+}
+
+impl Ray {
+    fn new(path: &Path, rate_hz: f64, half: usize, seed: u64) -> Self {
+        let centre = half as f64 + path.delay_ms * 1e-3 * rate_hz;
+        let design = |response: fn(f64) -> f64| -> Taps {
+            ((centre - half as f64).ceil() as usize..=(centre + half as f64) as usize)
+                .map(|delay| {
+                    let distance = delay as f64 - centre;
+                    (delay, (response(distance) * kaiser(distance / half as f64, 6.0)) as f32)
+                })
+                .filter(|(_, tap)| tap.abs() > 1e-7)
+                .map(|(delay, tap)| (delay, tap * path.power.sqrt()))
+                .collect()
+        };
+        Self {
+            real: design(sinc),
+            imaginary: design(|distance| sinc(distance / 2.0) * (PI * distance / 2.0).sin()),
+            fader: path.fading.map(|spectrum| Fader::new(spectrum, rate_hz, seed)),
+            turns_per_sample: path.shift_hz / rate_hz,
+        }
+    }
+}
+
+/// The filtered chunk at the end of `history`.
+fn convolve(history: &[f32], taps: &Taps) -> Chunk {
+    let mut sum = [0.0; Channel::CHUNK_SAMPLES];
+    for &(delay, tap) in taps {
+        let delayed = &history[history.len() - Channel::CHUNK_SAMPLES - delay..];
+        sum.iter_mut().zip(delayed).for_each(|(sum, sample)| *sum += tap * sample);
+    }
+    sum
+}
+
+/// Paths and mistuning as a stream.
+pub(super) struct Propagation {
+    rays: Vec<Ray>,
+    history: Vec<f32>,
+    half: usize,
+    elapsed_samples: f64,
+    turns_per_sample: f64,
+    turns_per_sample_squared: f64,
+}
+
+impl Propagation {
+    pub fn new(conditions: &Conditions, seed: u64) -> Self {
+        let rate_hz = f64::from(conditions.rate_hz);
+        let half = (HILBERT_HALF_S * rate_hz).ceil() as usize;
+        let mut seeds = random(seed);
+        let rays: Vec<Ray> =
+            conditions.paths.iter().map(|path| Ray::new(path, rate_hz, half, seeds.random())).collect();
+        let delays = rays.iter().flat_map(|ray| ray.real.iter().chain(&ray.imaginary)).map(|tap| tap.0);
+        Self {
+            history: vec![0.0; delays.max().unwrap_or(0) + Channel::CHUNK_SAMPLES],
+            rays,
+            half,
+            elapsed_samples: 0.0,
+            turns_per_sample: conditions.offset_hz / rate_hz,
+            turns_per_sample_squared: conditions.drift_hz_per_s / (rate_hz * rate_hz),
+        }
+    }
+
+    pub fn delay_samples(&self) -> usize {
+        self.half
+    }
+
+    pub fn process(&mut self, audio: &Chunk) -> Chunk {
+        const LEN: usize = Channel::CHUNK_SAMPLES;
+        self.history.drain(..LEN);
+        self.history.extend(audio);
+        let (start, end) = (self.elapsed_samples, self.elapsed_samples + LEN as f64);
+        self.elapsed_samples = end;
+        let silent = self.history.iter().all(|&sample| sample == 0.0);
+        let mut output = [0.0; LEN];
+        for ray in &mut self.rays {
+            let mut signal = [C32::ONE; LEN];
+            if let Some(fader) = &mut ray.fader {
+                signal.fill_with(|| fader.gain());
+            }
+            if silent {
+                continue;
+            }
+            let turns = |at: f64| {
+                at * (self.turns_per_sample + ray.turns_per_sample + at * self.turns_per_sample_squared / 2.0)
+            };
+            shift(&mut signal, (turns(end) - turns(start)) / LEN as f64, turns(start));
+            let (real, imaginary) =
+                (convolve(&self.history, &ray.real), convolve(&self.history, &ray.imaginary));
+            for n in 0..LEN {
+                output[n] += signal[n].re * real[n] - signal[n].im * imaginary[n];
+            }
+        }
+        output
+    }
+}
