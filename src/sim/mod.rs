@@ -1,1 +1,11 @@
-//! Error-rate and link experiments.
+//! Error-rate and link experiments, and what they share: seeded parallel trials and a table.
+
+mod plot;
+mod rate;
+mod table;
+mod trials;
+
+pub use plot::Plot;
+pub use rate::Rate;
+pub use table::{Cell, Table};
+pub use trials::{Runner, Stop, Tally};
