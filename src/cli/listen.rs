@@ -1,0 +1,73 @@
+//! The options that `rx` and `monitor` share: where the audio comes from, and how it is received.
+
+use std::path::{Path, PathBuf};
+
+use super::{About, Outcome};
+use crate::audio::card::{Capture, DEFAULT_BUFFER_MS};
+use crate::audio::{self, Format, Input, RawEncoding, RawFormat, Side, Sideband, Source, Tuning};
+use crate::dsp::SAMPLE_RATE_HZ;
+use crate::modem::Options;
+
+#[derive(Clone, clap::Args)]
+pub struct Listen {
+    /// A WAV, FLAC, MP3 or Ogg Vorbis recording; - is standard input
+    #[arg(required_unless_present = "device", conflicts_with = "device")]
+    pub audio: Option<PathBuf>,
+    /// Listen to this sound card, as `codem devices` names it
+    #[arg(long)]
+    pub device: Option<String>,
+    /// The audio is bare samples in this encoding
+    #[arg(long, value_name = "ENCODING", conflicts_with = "device", help_heading = "Audio")]
+    pcm: Option<RawEncoding>,
+    /// The rate of bare samples
+    #[arg(long, value_name = "HZ", requires = "pcm", default_value_t = SAMPLE_RATE_HZ, help_heading = "Audio")]
+    rate: u32,
+    /// The channels of bare samples
+    #[arg(long, value_name = "N", requires = "pcm", default_value_t = 1, help_heading = "Audio")]
+    channels: usize,
+    /// The side of a stereo signal [default: both for rx, mix for monitor]
+    #[arg(long, conflicts_with = "iq", help_heading = "Audio")]
+    side: Option<Side>,
+    /// The two channels are I and Q
+    #[arg(long, help_heading = "Audio")]
+    iq: bool,
+    /// The sideband received; lower mirrors the spectrum
+    #[arg(long, value_enum, default_value_t, help_heading = "Audio")]
+    sideband: Sideband,
+    /// The frequency of the signal's middle in the audio [default: 1500]
+    #[arg(long, alias = "center", value_name = "HZ", allow_negative_numbers = true, help_heading = "Audio")]
+    centre: Option<f64>,
+    /// Do not cancel jamming carriers
+    #[arg(long, help_heading = "Receiver")]
+    no_notch: bool,
+    /// Do not blank static crashes
+    #[arg(long, help_heading = "Receiver")]
+    no_blanker: bool,
+}
+
+impl Listen {
+    /// The recording or sound card, for messages.
+    pub fn name(&self) -> &Path {
+        self.audio.as_deref().unwrap_or(Path::new(self.device.as_deref().unwrap_or_default()))
+    }
+
+    /// Opens the audio from its start.
+    pub fn open(&self, default_side: Side) -> Outcome<Input> {
+        let format = Format { rate_hz: self.rate, channels: self.channels };
+        let source: Box<dyn Source> = match &self.device {
+            Some(name) => Box::new(Capture::open(name, DEFAULT_BUFFER_MS)?),
+            None => {
+                let raw = self.pcm.map(|encoding| RawFormat { encoding, format });
+                audio::open(self.name(), raw).reading(self.name())?
+            }
+        };
+        let side = self.side.unwrap_or(default_side);
+        let tuning = Tuning { side, iq: self.iq, sideband: self.sideband, centre_hz: self.centre };
+        Input::new(source, tuning).reading(self.name())
+    }
+
+    /// The receiver's settings.
+    pub fn options(&self) -> Options {
+        Options { notch: !self.no_notch, blanker: !self.no_blanker, ..Options::default() }
+    }
+}

@@ -1,0 +1,98 @@
+//! `codem tx`: one-way transmission.
+
+mod sink;
+
+use std::path::{Path, PathBuf};
+
+use sink::Sink;
+
+use super::{About, Failure, Outcome, note, progress};
+use crate::dsp::{SAMPLE_RATE_HZ, samples, seconds};
+use crate::files;
+use crate::link::broadcast::{self, MAX_FILE_BYTES};
+use crate::modem::{self, Burst, Mode, Service, Transmission};
+
+const PACKET_GAP_S: f64 = 1.0;
+/// Lets the echoes of one burst die before the next.
+const BURST_GAP_S: f64 = 0.1;
+const LONGEST_PATTERN_S: f64 = 86_400.0;
+
+#[derive(clap::Args)]
+#[command(group = clap::ArgGroup::new("sink").required(true))]
+pub struct Args {
+    /// The file to send; - or nothing is standard input
+    #[arg(conflicts_with = "test_pattern")]
+    file: Option<PathBuf>,
+    /// The mode, as `codem modes` names it
+    #[arg(short, long)]
+    mode: Mode,
+    /// Write a WAV file; - is standard output
+    #[arg(short, long, value_name = "WAV", group = "sink")]
+    output: Option<PathBuf>,
+    /// Play on this sound card. The radio is not keyed: use VOX
+    #[arg(long, group = "sink")]
+    device: Option<String>,
+    /// The sample rate of the WAV file
+    #[arg(long, value_name = "HZ", default_value_t = SAMPLE_RATE_HZ, conflicts_with = "device")]
+    rate: u32,
+    /// The input has one packet a line, in hex; each becomes one burst
+    #[arg(long, group = "content")]
+    packets: bool,
+    /// Send the known test pattern for at least this long
+    #[arg(long, value_name = "SECONDS", group = "content")]
+    test_pattern: Option<f64>,
+}
+
+pub fn run(args: Args) -> Outcome {
+    let path = args.file.as_deref().unwrap_or(Path::new("-"));
+    let mode = args.mode;
+    let mut sink = Sink::open(args.output.as_deref(), args.device.as_deref(), args.rate, 1)?;
+    if let Some(duration_s) = args.test_pattern {
+        if !(duration_s > 0.0 && duration_s <= LONGEST_PATTERN_S) {
+            return Err(Failure::Setup(format!(
+                "--test-pattern takes up to {LONGEST_PATTERN_S} seconds, above 0"
+            )));
+        }
+        let count = (duration_s / (mode.burst_seconds() + BURST_GAP_S)).ceil() as usize;
+        send(std::iter::repeat_n(modem::test_pattern(mode), count), BURST_GAP_S, &mut sink)?;
+    } else if args.packets {
+        let text = files::read_text(path, 4 * MAX_FILE_BYTES).reading(path)?;
+        send(packets(&text, mode)?.into_iter(), PACKET_GAP_S, &mut sink)?;
+    } else {
+        let file = files::read(path, MAX_FILE_BYTES).reading(path)?;
+        send(broadcast::bursts(&file, mode).into_iter(), BURST_GAP_S, &mut sink)?;
+    }
+    let duration_s = seconds(sink.finish()?);
+    note(format_args!("Sent {duration_s:.1} s of {mode}."));
+    Ok(())
+}
+
+fn send(bursts: impl ExactSizeIterator<Item = Burst>, gap_s: f64, sink: &mut Sink) -> Outcome {
+    let bar = progress::bar(Some(bursts.len() as u64));
+    for (index, burst) in bar.wrap_iter(bursts).enumerate() {
+        let gap = vec![0.0; if index == 0 { 0 } else { samples(gap_s) }];
+        sink.write(&[&[gap, modem::transmit(&Transmission::Data(burst))].concat()])?;
+    }
+    Ok(())
+}
+
+/// Blank lines are skipped, and spaces between digits ignored.
+fn packets(text: &str, mode: Mode) -> Outcome<Vec<Burst>> {
+    let mut bursts = Vec::new();
+    for (index, line) in text.lines().enumerate().filter(|(_, line)| !line.trim().is_empty()) {
+        let complain =
+            |problem: String| Failure::Setup(format!("line {} of the packets {problem}", index + 1));
+        let packet = hex::decode(line.split_whitespace().collect::<String>()).map_err(|error| {
+            complain(format!("is not hex ({error}); give two digits 0-9, a-f for each byte"))
+        })?;
+        if packet.len() > mode.packet_bytes() {
+            let (length, most) = (packet.len(), mode.packet_bytes());
+            return Err(complain(format!("has {length} bytes and {mode} carries {most}; split it")));
+        }
+        bursts.push(Burst::new(mode, Service::Packet, packet));
+    }
+    if bursts.is_empty() {
+        return Err(Failure::Setup("there are no packets to send; give one a line, in hex".into()));
+    }
+    Ok(bursts)
+}

@@ -1,0 +1,4 @@
+//! The threads and queues that join audio, modem, link, radio and host ports.
+
+pub mod pipeline;
+pub mod tally;

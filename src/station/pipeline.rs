@@ -1,0 +1,132 @@
+//! The receiver's three stages, each on its own thread, joined by bounded channels.
+//! It gives the same events as [`Receiver`] does on one thread.
+
+use std::thread;
+
+use crossbeam_channel::{self as channel, Sender};
+
+use crate::modem::{Acquirer, Decoder, Event, FrontEnd, Options, Receiver};
+
+/// The most pieces of audio on their way at once.
+const DEPTH: usize = 64;
+
+/// What the receiver made of one piece of audio.
+#[derive(Clone, Debug, Default)]
+pub struct Report {
+    /// The count of samples that have now passed every stage.
+    pub heard_until: u64,
+    pub events: Vec<Event>,
+    pub notches_hz: Vec<f32>,
+    pub blanked_samples: u64,
+}
+
+/// One piece on its way, in whatever form the last stage left it.
+struct Job<T> {
+    work: T,
+    options: Options,
+    is_last: bool,
+    report: Report,
+}
+
+impl<T> Job<T> {
+    fn with<U>(self, step: impl FnOnce(T, &Options, &mut Report) -> U) -> Job<U> {
+        let Self { work, options, is_last, mut report } = self;
+        Job { work: step(work, &options, &mut report), options, is_last, report }
+    }
+}
+
+/// A running receiver. Its threads end when it is dropped.
+pub struct Pipeline {
+    /// Applies to the audio pushed from now on.
+    pub options: Options,
+    input: Sender<Job<Vec<f32>>>,
+    output: channel::Receiver<Job<()>>,
+    in_flight: usize,
+    pushed_samples: u64,
+    heard_until: u64,
+}
+
+impl Pipeline {
+    /// Starts the threads.
+    pub fn new(options: Options) -> Self {
+        let (input, audio) = channel::bounded::<Job<Vec<f32>>>(DEPTH);
+        let mut front_end = FrontEnd::default();
+        let conditioned = stage("front end", audio, move |job| {
+            job.with(|audio, options, report| {
+                let signal = front_end.process(&audio, options);
+                report.notches_hz = front_end.notches_hz();
+                report.blanked_samples = front_end.blanked_samples();
+                signal
+            })
+        });
+        let mut acquirer = Acquirer::default();
+        let found = stage("acquirer", conditioned, move |job| {
+            let mut job = job.with(|signal, options, _| acquirer.process(signal, options));
+            if job.is_last {
+                job.work.extend(acquirer.finish());
+            }
+            job
+        });
+        let mut decoder = Decoder::default();
+        let output = stage("decoder", found, move |job| {
+            job.with(|found, options, report| {
+                report.events.extend(found.into_iter().filter_map(|found| decoder.process(found, options)));
+            })
+        });
+        Self { options, input, output, in_flight: 0, pushed_samples: 0, heard_until: 0 }
+    }
+
+    /// Hands over 12 kHz audio and returns the reports that are ready. Waits only when full.
+    pub fn push(&mut self, audio: Vec<f32>) -> Vec<Report> {
+        if !audio.is_empty() {
+            self.send(audio, false);
+        }
+        self.collect(DEPTH - 1)
+    }
+
+    /// Waits until everything pushed has been decoded.
+    pub fn drain(&mut self) -> Vec<Report> {
+        self.collect(0)
+    }
+
+    /// Ends the audio, and decodes what there is of any burst that it cuts short.
+    pub fn finish(mut self) -> Vec<Report> {
+        self.send(vec![0.0; Receiver::FLUSH_SAMPLES], true);
+        self.drain()
+    }
+
+    /// How far the reports are behind the audio.
+    pub fn backlog_samples(&self) -> u64 {
+        self.pushed_samples - self.heard_until
+    }
+
+    fn send(&mut self, audio: Vec<f32>, is_last: bool) {
+        self.pushed_samples += audio.len() as u64;
+        self.in_flight += 1;
+        let report = Report { heard_until: self.pushed_samples, ..Report::default() };
+        let job = Job { work: audio, options: self.options.clone(), is_last, report };
+        self.input.send(job).expect("the receiver's threads run until it is dropped");
+    }
+
+    fn collect(&mut self, may_remain: usize) -> Vec<Report> {
+        let mut reports = Vec::new();
+        while self.in_flight > may_remain || !self.output.is_empty() {
+            let job = self.output.recv().expect("the receiver's threads run until it is dropped");
+            self.in_flight -= 1;
+            self.heard_until = job.report.heard_until;
+            reports.push(job.report);
+        }
+        reports
+    }
+}
+
+fn stage<T: Send + 'static, U: Send + 'static>(
+    name: &str,
+    input: channel::Receiver<T>,
+    mut work: impl FnMut(T) -> U + Send + 'static,
+) -> channel::Receiver<U> {
+    let (sender, output) = channel::bounded(DEPTH);
+    let run = move || input.iter().try_for_each(|job| sender.send(work(job)).ok());
+    thread::Builder::new().name(name.to_owned()).spawn(run).expect("the system can start a thread");
+    output
+}

@@ -1,0 +1,98 @@
+//! Running counts of what the receiver has heard.
+
+use serde::Serialize;
+
+use crate::modem::{Block, Event, Received};
+
+/// What became of some blocks. `corrected` are among `accepted`.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+pub struct BlockCounts {
+    pub blocks: u64,
+    pub accepted: u64,
+    pub corrected: u64,
+    pub rejected: u64,
+    pub failed: u64,
+}
+
+impl BlockCounts {
+    /// The counts of one burst.
+    pub fn of(burst: &Received) -> Self {
+        let mut counts = Self::default();
+        counts.add(burst);
+        counts
+    }
+
+    fn add(&mut self, burst: &Received) {
+        for block in &burst.blocks {
+            self.blocks += 1;
+            match block {
+                Block::Good { corrected, .. } => {
+                    self.accepted += 1;
+                    self.corrected += u64::from(*corrected);
+                }
+                Block::Rejected => self.rejected += 1,
+                Block::Failed(_) => self.failed += 1,
+            }
+        }
+    }
+}
+
+/// Wrong bits among those compared with the test pattern.
+#[derive(Clone, Copy, Debug, Default, Serialize)]
+pub struct ErrorCount {
+    pub errors: u64,
+    pub bits: u64,
+}
+
+impl ErrorCount {
+    /// The count of one pattern of errors.
+    pub fn of(wrong: &[bool]) -> Self {
+        Self { errors: wrong.iter().map(|&wrong| u64::from(wrong)).sum(), bits: wrong.len() as u64 }
+    }
+
+    /// The bit error rate, once there are bits.
+    pub fn rate(self) -> Option<f64> {
+        (self.bits > 0).then(|| self.errors as f64 / self.bits as f64)
+    }
+
+    fn add(&mut self, wrong: &[bool]) {
+        self.errors += Self::of(wrong).errors;
+        self.bits += wrong.len() as u64;
+    }
+}
+
+/// Totals since the start.
+#[derive(Clone, Copy, Debug, Default, Serialize)]
+pub struct Tally {
+    /// Data bursts whose header was read.
+    pub bursts: u64,
+    /// Those of which every block was accepted.
+    pub packets: u64,
+    pub controls: u64,
+    /// Bursts of a later release.
+    pub unknown: u64,
+    #[serde(flatten)]
+    pub blocks: BlockCounts,
+    pub before_decoding: ErrorCount,
+    pub after_decoding: ErrorCount,
+}
+
+impl Tally {
+    /// Counts one event.
+    pub fn add(&mut self, event: &Event) {
+        match event {
+            Event::Burst(burst) => {
+                self.bursts += 1;
+                self.packets += u64::from(burst.blocks.iter().all(|block| block.data().is_some()));
+                self.blocks.add(burst);
+                if let Some(errors) = &burst.errors {
+                    self.before_decoding.add(&errors.raw);
+                    self.after_decoding.add(&errors.decoded);
+                }
+            }
+            Event::Control(_) => self.controls += 1,
+            Event::Unknown { .. } => self.unknown += 1,
+            Event::Started(_) | Event::Preview(_) => {}
+        }
+    }
+}

@@ -1,0 +1,61 @@
+//! Text from outside: decoding what editors save, and making it safe to show.
+
+/// Bytes that are not text in any encoding that can be told apart.
+#[derive(Debug, thiserror::Error)]
+#[error("line {0} is not UTF-8 or UTF-16 text; save the file as UTF-8")]
+pub struct NotText(usize);
+
+/// UTF-8 or UTF-16, with or without a byte-order mark, with every line ending made `\n`.
+pub fn decode(bytes: &[u8]) -> Result<String, NotText> {
+    let not_text = |before: &[u8]| NotText(1 + before.iter().filter(|&&byte| byte == b'\n').count());
+    let utf16 = |unit: fn([u8; 2]) -> u16| {
+        let (pairs, rest) = bytes.as_chunks();
+        let units: Vec<u16> = pairs.iter().copied().map(unit).collect();
+        String::from_utf16(&units).ok().filter(|_| rest.is_empty()).ok_or(not_text(&[]))
+    };
+    let text = match bytes {
+        [0xff, 0xfe, ..] | [1..=255, 0, ..] => utf16(u16::from_le_bytes)?,
+        [0xfe, 0xff, ..] | [0, 1..=255, ..] => utf16(u16::from_be_bytes)?,
+        _ => str::from_utf8(bytes).map_err(|error| not_text(&bytes[..error.valid_up_to()]))?.to_owned(),
+    };
+    Ok(text.trim_start_matches('\u{feff}').replace("\r\n", "\n").replace('\r', "\n"))
+}
+
+/// Whether a terminal would act on this character, or reorder others because of it.
+pub fn is_unsafe(character: char) -> bool {
+    character.is_control()
+        || matches!(character, '\u{200b}'..='\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+}
+
+/// One line that a terminal can only display.
+pub fn printable(text: &str) -> String {
+    text.chars().map(|character| if is_unsafe(character) { '·' } else { character }).collect()
+}
+
+/// The same for any number of lines.
+pub fn printable_lines(text: &str) -> String {
+    text.replace("\r\n", "\n").split('\n').map(printable).collect::<Vec<_>>().join("\n")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_way_of_saving_gives_the_same_text() {
+        let utf16 =
+            |text: &str, unit: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(unit).collect::<Vec<_>>();
+        for text in ["é1\n2\n", "\u{feff}é1\r\n2\r\n", "é1\r2\r"] {
+            for bytes in [text.into(), utf16(text, u16::to_le_bytes), utf16(text, u16::to_be_bytes)] {
+                assert_eq!(decode(&bytes).unwrap(), "é1\n2\n");
+            }
+        }
+        assert!(decode(b"a\nb\xe9\n").unwrap_err().to_string().starts_with("line 2 "));
+    }
+
+    #[test]
+    fn control_codes_become_dots() {
+        assert_eq!(printable("a\x1b[2J\u{9b}\u{202e}é\n"), "a·[2J··é·");
+        assert_eq!(printable_lines("a\r\nb\x07"), "a\nb·");
+    }
+}
