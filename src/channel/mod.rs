@@ -43,6 +43,11 @@ pub fn complex_gaussian(random: &mut Random) -> C32 {
     C32::new(gaussian(random), gaussian(random)) * std::f32::consts::FRAC_1_SQRT_2
 }
 
+/// So many random bits.
+pub fn random_bits(random: &mut Random, count: usize) -> Vec<u8> {
+    (0..count).map(|_| u8::from(random.random::<bool>())).collect()
+}
+
 /// Everything that happens to a signal between two sound cards.
 #[derive(Clone, Debug)]
 pub struct Conditions {
@@ -87,9 +92,17 @@ impl Conditions {
     /// The same with the channel alone for `pad_s` afterwards, and for one to two times as long
     /// before, so that a receiver cannot know when the signal starts.
     pub fn apply_padded(&self, audio: &[f32], pad_s: f64, seed: u64) -> Vec<f32> {
+        self.apply_to_tracks(&[audio], pad_s, seed).swap_remove(0)
+    }
+
+    /// The same for the sidebands of one transmitter, which start together but fade apart.
+    pub fn apply_to_tracks(&self, tracks: &[impl AsRef<[f32]>], pad_s: f64, seed: u64) -> Vec<Vec<f32>> {
         let pad = pad_s * f64::from(self.rate_hz);
-        let before = pad * (1.0 + random(!seed).random::<f64>());
-        self.apply_between(audio, before as usize, pad as usize, seed)
+        let before = (pad * (1.0 + random(!seed).random::<f64>())) as usize;
+        let heard = |(track, index): (&_, u64)| {
+            self.apply_between(AsRef::as_ref(track), before, pad as usize, seed ^ index << 48)
+        };
+        tracks.iter().zip(0..).map(heard).collect()
     }
 
     fn apply_between(&self, audio: &[f32], before: usize, after: usize, seed: u64) -> Vec<f32> {
