@@ -15,6 +15,11 @@ pub enum Spectrum {
         /// The Doppler spread.
         spread_hz: f64,
     },
+    /// Flat, with raised-cosine edges of 10% roll-off: the mobile channel of Moher et al.
+    Flat {
+        /// The one-sided fading bandwidth.
+        edge_hz: f64,
+    },
 }
 
 impl Spectrum {
@@ -26,6 +31,15 @@ impl Spectrum {
                 let half = (5.0 * sigma) as i32;
                 let taps = (-half..=half).map(|n| (-0.5 * (f64::from(n) / sigma).powi(2)).exp());
                 (32.0 * spread_hz, taps.collect())
+            }
+            Self::Flat { edge_hz } => {
+                // The inverse transform, by the midpoint rule, of a spectrum that ends at 1.1.
+                let amplitude = |at: f64| (PI / 2.0 * ((at - 0.9) / 0.2).max(0.0)).cos();
+                let frequencies = || (0..110).map(|index| (f64::from(index) + 0.5) / 100.0);
+                let tap = |n: i32| {
+                    frequencies().map(|at| amplitude(at) * (PI * at * f64::from(n) / 6.0).cos()).sum()
+                };
+                (12.0 * edge_hz, (-96..=96).map(tap).collect())
             }
         }
     }

@@ -9,6 +9,7 @@ use super::fading::{Fader, Spectrum};
 use super::{Channel, Chunk, Conditions, random};
 use crate::dsp::C32;
 use crate::dsp::filter::{kaiser, sinc};
+use crate::dsp::level::from_db;
 use crate::dsp::oscillator::shift;
 
 /// A named set of paths.
@@ -70,6 +71,13 @@ impl Path {
     pub fn pair(delay_ms: f64, spread_hz: f64) -> Vec<Self> {
         let first = Self { power: 0.5, fading: Some(Spectrum::Gaussian { spread_hz }), ..Self::DIRECT };
         vec![first, Self { delay_ms, ..first }]
+    }
+
+    /// These paths and a steady one, with the same power in all; `k_db` is theirs over its.
+    pub fn rician(diffuse: &[Self], k_db: f32) -> Vec<Self> {
+        let direct = 1.0 / (1.0 + from_db(k_db));
+        let weaker = diffuse.iter().map(|path| Self { power: path.power * (1.0 - direct), ..*path });
+        weaker.chain([Self { power: direct, ..Self::DIRECT }]).collect()
     }
 }
 

@@ -85,6 +85,16 @@ fn fading_is_rayleigh_with_the_stated_spread() {
 }
 
 #[test]
+fn flat_fading_has_the_correlation_of_its_bandwidth() {
+    let mut fader = Fader::new(Spectrum::Flat { edge_hz: 0.1 }, 1.0, 4);
+    let gains: Vec<C32> = (0..100_000).map(|_| fader.gain()).collect();
+    for (lag, expected) in [(0, 1.0), (2, 0.756), (5, 0.0), (7, -0.212)] {
+        let correlation = gains.iter().zip(&gains[lag..]).map(|(a, b)| (a * b.conj()).re).sum::<f32>() / 1e5;
+        assert!((correlation - expected).abs() < 0.025, "{lag}: {correlation}");
+    }
+}
+
+#[test]
 fn two_paths_cancel_where_their_delay_says_at_any_rate() {
     for rate_hz in [12_000, 11_025] {
         let paths = [0.0, 0.5].map(|delay_ms| Path { delay_ms, power: 0.5, ..Path::DIRECT }).to_vec();

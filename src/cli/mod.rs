@@ -1,5 +1,6 @@
 //! The command line: one file per command.
 
+mod channel;
 mod devices;
 mod failure;
 mod listen;
@@ -7,6 +8,7 @@ mod manual;
 mod modes;
 mod progress;
 mod rx;
+mod sim;
 mod stop;
 mod tx;
 
@@ -33,6 +35,10 @@ enum Command {
     Tx(tx::Args),
     /// Decode a recording or a sound card
     Rx(rx::Args),
+    /// Pass a recording through a simulated HF channel
+    Channel(channel::Args),
+    /// Run error-rate and link experiments
+    Sim(sim::Args),
     /// List the modes
     Modes(modes::Args),
     /// List the sound cards
@@ -48,6 +54,8 @@ impl Command {
         match self {
             Self::Tx(args) => tx::run(args),
             Self::Rx(args) => rx::run(args),
+            Self::Channel(args) => channel::run(args),
+            Self::Sim(args) => sim::run(args),
             Self::Modes(args) => modes::run(args),
             Self::Devices(args) => devices::run(args),
             Self::Completions(args) => manual::completions(args),

@@ -1,5 +1,6 @@
 //! Error-rate and link experiments, and what they share: seeded parallel trials and a table.
 
+pub mod bhargava;
 mod plot;
 mod rate;
 mod table;

@@ -1,0 +1,57 @@
+//! `codem sim`: experiments. Each makes one table, which is printed, and drawn if asked.
+
+mod papers;
+
+use std::path::PathBuf;
+
+use super::{About, Outcome, print};
+use crate::files;
+use crate::sim::{Runner, Table};
+
+#[derive(clap::Args)]
+pub struct Args {
+    #[command(subcommand)]
+    experiment: Experiment,
+    /// The same seed gives the same result
+    #[arg(long, global = true, default_value_t = 1, help_heading = OUTPUT)]
+    seed: u64,
+    /// Print CSV, with counts and 95% intervals
+    #[arg(long, global = true, conflicts_with = "json", help_heading = OUTPUT)]
+    csv: bool,
+    /// Print JSON, with counts and 95% intervals
+    #[arg(long, global = true, help_heading = OUTPUT)]
+    json: bool,
+    /// Also draw the result
+    #[arg(long, global = true, value_name = "F.svg", help_heading = OUTPUT)]
+    plot: Option<PathBuf>,
+}
+
+const OUTPUT: &str = "For every experiment";
+
+#[derive(clap::Subcommand)]
+enum Experiment {
+    /// Results of Bhargava et al.: jamming, interleavers, repeated codes
+    Bhargava(papers::Args<papers::Bhargava>),
+}
+
+impl Experiment {
+    fn run(self, runner: &Runner) -> Outcome<Table> {
+        match self {
+            Self::Bhargava(args) => args.run(runner),
+        }
+    }
+}
+
+pub fn run(args: Args) -> Outcome {
+    let table = args.experiment.run(&Runner::with_progress(args.seed))?;
+    let text = match (args.csv, args.json) {
+        (true, _) => table.to_csv(),
+        (_, true) => table.to_json(),
+        _ => table.to_string(),
+    };
+    print(text.trim_end())?;
+    match &args.plot {
+        Some(path) => files::write(path, table.to_svg()?.as_bytes()).writing(path),
+        None => Ok(()),
+    }
+}
