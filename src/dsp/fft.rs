@@ -35,6 +35,11 @@ impl Fft {
         Self { scratch: vec![C32::ZERO; plan.get_inplace_scratch_len()], plan }
     }
 
+    /// The number of points.
+    pub fn len(&self) -> usize {
+        self.plan.len()
+    }
+
     /// Transforms in place; the buffer may hold several transforms end to end.
     pub fn run(&mut self, buffer: &mut [C32]) {
         self.plan.process_with_scratch(buffer, &mut self.scratch);

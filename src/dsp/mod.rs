@@ -1,10 +1,16 @@
 //! Filters, oscillators and spectra. Nothing here has threads, I/O or a clock.
 
+pub mod analytic;
+pub mod blanker;
+pub mod excision;
 pub mod fft;
 pub mod filter;
 pub mod interpolate;
 pub mod level;
+pub mod notch;
 pub mod oscillator;
+pub mod spectrum;
+pub mod vector;
 
 /// One complex sample.
 pub type C32 = num_complex::Complex32;
@@ -13,6 +19,8 @@ pub type C32 = num_complex::Complex32;
 pub const SAMPLE_RATE_HZ: u32 = 12_000;
 /// [`SAMPLE_RATE_HZ`] for arithmetic.
 pub const RATE_HZ: f64 = SAMPLE_RATE_HZ as f64;
+/// The front end works on this many samples, 32 ms, at a time.
+pub const HOP: usize = 384;
 /// Every SNR is mean signal power while keyed over the noise in this bandwidth.
 pub const NOISE_BANDWIDTH_HZ: f64 = 3000.0;
 

@@ -1,5 +1,7 @@
 //! Bytes to bits and back, most significant bit first, and the sequence that scrambles them.
 
+use crate::dsp::vector::{mean_level, sum, widest};
+
 /// The bits of `bytes`.
 pub fn unpack(bytes: &[u8]) -> Vec<u8> {
     bytes.iter().flat_map(|byte| (0..8).rev().map(move |place| byte >> place & 1)).collect()
@@ -28,6 +30,22 @@ pub fn decide(soft: f32) -> u8 {
 /// A bit as a level: +1 for 0 and −1 for 1.
 pub fn level(bit: u8) -> f32 {
     1.0 - 2.0 * f32::from(bit)
+}
+
+/// The bits of information in these soft values, if they are as sure as they claim.
+pub fn information(soft: &[f32]) -> f32 {
+    let mut bits = soft.to_vec();
+    widest(
+        #[inline(always)]
+        || {
+            for value in &mut bits {
+                // Within 0.02 of one less the entropy, and exact at both ends.
+                let square = mean_level(*value).powi(2);
+                *value = square * (0.7213 + 0.2787 * square * square);
+            }
+            sum(&bits)
+        },
+    )
 }
 
 /// SplitMix64 (Steele, Lea and Flood, "Fast splittable pseudorandom number generators", 2014).

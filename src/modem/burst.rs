@@ -36,13 +36,15 @@ impl Grade {
         (u8::from(band == Band::Narrow)..Self::SEGMENTS.len() as u8).map(Grade)
     }
 
-    pub(super) fn segments(self) -> usize {
-        Self::SEGMENTS[usize::from(self.0)]
+    pub(super) const LONGEST: Grade = Grade(5);
+
+    pub(super) const fn segments(self) -> usize {
+        Self::SEGMENTS[self.0 as usize]
     }
 
     /// The length of a beacon, and so of a control burst.
-    pub fn samples(self) -> usize {
-        self.segments() * 1152 + 96
+    pub const fn samples(self) -> usize {
+        super::beacon::audio_samples(self.segments())
     }
 
     /// The thresholds of a control burst.
@@ -56,6 +58,12 @@ impl Grade {
             max_delay_ms: 7.0,
             max_doppler_hz: 10.0,
         }
+    }
+}
+
+impl std::fmt::Display for Grade {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        self.0.fmt(formatter)
     }
 }
 

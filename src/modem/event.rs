@@ -121,11 +121,6 @@ impl SoftBlock {
             self.clone_from(other);
         }
     }
-
-    /// The block's bytes, if the values held now decode and pass the check.
-    pub fn decode(&self) -> Option<Vec<u8>> {
-        None
-    }
 }
 
 /// A control burst as it was heard.

@@ -4,11 +4,13 @@
 //! receiver time, frequency and a protected header. A data burst goes on with a body in the mode
 //! that the header names; a control burst is a beacon alone.
 
+mod beacon;
 mod burst;
 pub mod classic;
 mod event;
 mod mode;
 mod native;
+mod ofdm;
 mod receiver;
 mod transmitter;
 pub mod waveform;

@@ -1,16 +1,71 @@
-//! Bursts to audio.
+//! Bursts to audio: beacon, body and perhaps a closing beacon, at one peak level.
 
-use super::burst::Transmission;
+use super::beacon::{self, DataHeader, Header, Place};
+use super::burst::{Burst, Layout, Service, Transmission};
+use super::mode::Mode;
+use crate::dsp::C32;
+use crate::dsp::level::mean_power;
+use crate::fec::bits::Sequence;
+use crate::fec::check;
 
 /// The envelope peak of every transmission, as a share of full scale.
 pub const PEAK_LEVEL: f32 = 0.9;
 
 /// The audio of a transmission, at 12 kHz and [`Transmission::samples`] long.
 pub fn transmit(transmission: &Transmission) -> Vec<f32> {
-    vec![0.0; transmission.samples()]
+    let parts = match transmission {
+        Transmission::Control(control) => {
+            vec![at_peak(beacon::synthesise(control.band, control.grade, &Header::Control(*control)))]
+        }
+        Transmission::Data(burst) => parts(burst),
+    };
+    parts.iter().flatten().map(|sample| sample.re).collect()
+}
+
+fn parts(burst: &Burst) -> Vec<Vec<C32>> {
+    let (mode, waveform) = (burst.mode, burst.mode.0.waveform);
+    let layout = mode.layout(burst.payload.len());
+    let channel_bits = waveform.encode(&sealed_blocks(&burst.payload, layout), layout, burst.redundancy);
+    let body = at_peak(waveform.modulate(&channel_bits, layout));
+    let body_power = mean_power(&body);
+    let beacon = |place: Place| {
+        let mut signal = at_peak(beacon::synthesise(
+            mode.band(),
+            mode.grade(),
+            &Header::Data(DataHeader::of(burst), place),
+        ));
+        // No stronger than the body, so that a burst has one SNR throughout.
+        let gain = (body_power / mean_power(&signal)).sqrt().min(1.0);
+        signal.iter_mut().for_each(|sample| *sample *= gain);
+        signal
+    };
+    let closing = mode.has_closing_beacon(layout).then(|| beacon(Place::Closing));
+    [beacon(Place::Opening), body].into_iter().chain(closing).collect()
+}
+
+fn at_peak(mut signal: Vec<C32>) -> Vec<C32> {
+    let gain = PEAK_LEVEL / signal.iter().map(C32::norm_sqr).fold(1e-30, f32::max).sqrt();
+    signal.iter_mut().for_each(|sample| *sample *= gain);
+    signal
+}
+
+/// A payload as the blocks of its layout, each with its check.
+pub(super) fn sealed_blocks(payload: &[u8], layout: Layout) -> Vec<Vec<u8>> {
+    (0..layout.blocks)
+        .map(|block| {
+            let mut data = payload[layout.range(block)].to_vec();
+            data.resize(layout.block_bytes, 0);
+            check::seal(&data)
+        })
+        .collect()
 }
 
 /// A full burst of the known test pattern, for which the receiver counts true errors.
-pub fn test_pattern(mode: super::Mode) -> super::Burst {
-    super::Burst::new(mode, super::Service::TestPattern, vec![0; mode.packet_bytes()])
+pub fn test_pattern(mode: Mode) -> Burst {
+    Burst::new(mode, Service::TestPattern, pattern_bytes(mode.packet_bytes()))
+}
+
+pub(super) fn pattern_bytes(len: usize) -> Vec<u8> {
+    let mut sequence = Sequence::new(0);
+    (0..len).map(|_| sequence.below(256) as u8).collect()
 }

@@ -1,6 +1,7 @@
 //! Error-rate and link experiments, and what they share: seeded parallel trials and a table.
 
 pub mod bhargava;
+pub mod delivery;
 mod plot;
 mod rate;
 mod table;

@@ -1,5 +1,6 @@
 //! `codem sim`: experiments. Each makes one table, which is printed, and drawn if asked.
 
+mod delivery;
 mod papers;
 
 use std::path::PathBuf;
@@ -30,6 +31,10 @@ const OUTPUT: &str = "For every experiment";
 
 #[derive(clap::Subcommand)]
 enum Experiment {
+    /// The share of bursts that arrive at each SNR, through the whole audio path
+    Delivery(delivery::SweepArgs),
+    /// The SNR at which 90% of bursts arrive
+    Threshold(delivery::Args),
     /// Results of Bhargava et al.: jamming, interleavers, repeated codes
     Bhargava(papers::Args<papers::Bhargava>),
 }
@@ -37,6 +42,8 @@ enum Experiment {
 impl Experiment {
     fn run(self, runner: &Runner) -> Outcome<Table> {
         match self {
+            Self::Delivery(args) => args.run(runner),
+            Self::Threshold(args) => args.run(runner),
             Self::Bhargava(args) => args.run(runner),
         }
     }

@@ -1,5 +1,80 @@
-//! The native modes.
+//! The native modes: coherent multicarrier QAM with a rate-compatible code, interleaved over the
+//! whole burst (bit-interleaved coded modulation: Caire, Taricco and Biglieri, 1998).
 
-use super::mode::Row;
+mod code;
+mod frame;
+mod table;
+mod turbo;
 
-pub(super) static ROWS: &[Row] = &[];
+pub(super) use table::ROWS;
+
+use super::burst::Layout;
+use super::event::Quality;
+use super::ofdm::qam::Qam;
+use super::ofdm::{Format, Grid, Reception, Track};
+use super::receiver::Options;
+use super::waveform::{Capture, Demodulated, Waveform};
+use crate::dsp::C32;
+use code::BlockCode;
+use frame::{Frame, Size};
+
+/// How much of a body a preview looks at.
+const PREVIEW_S: f64 = 0.8;
+
+/// The parameters that tell one native mode from another.
+pub struct Native {
+    format: Format,
+    qam: Qam,
+    /// Message bits in a thousand data cells: the code rate times the bits in a cell.
+    millibits_per_cell: usize,
+    cells_per_pilot: usize,
+    clip_db: f32,
+}
+
+impl Waveform for Native {
+    fn body_samples(&self, layout: Layout) -> usize {
+        self.format.audio_samples(Size::new(self, layout).symbols)
+    }
+
+    /// The bits come block by block; the interleaver then scatters each block over the whole body.
+    fn encode(&self, blocks: &[Vec<u8>], layout: Layout, redundancy: u8) -> Vec<u8> {
+        let (frame, code) = (Frame::new(self, layout), BlockCode::new(layout.sealed_bytes()));
+        blocks.iter().flat_map(|block| frame.sent_bits(&code.encode(block), redundancy)).collect()
+    }
+
+    fn modulate(&self, channel_bits: &[u8], layout: Layout) -> Vec<C32> {
+        let frame = Frame::new(self, layout);
+        frame.grid.synthesise(&frame.cells(channel_bits))
+    }
+
+    fn demodulate(
+        &self,
+        capture: &Capture,
+        layout: Layout,
+        redundancy: u8,
+        options: &Options,
+    ) -> Demodulated {
+        turbo::demodulate(&Frame::new(self, layout), capture, layout, redundancy, options)
+    }
+
+    fn preview(&self, capture: &Capture, layout: Layout) -> Option<Quality> {
+        let (whole, period_s) = (Frame::new(self, layout).grid, self.format.period_s());
+        let mut track = Track::from_edge(capture.start as f64, 0.0);
+        let end = whole.symbols().min((track.time_at(capture.signal.len() as f64) / period_s) as usize);
+        let first = end.saturating_sub((PREVIEW_S / period_s) as usize);
+        if end < first + 4 {
+            return None;
+        }
+        track.start = track.index_at(first as f64 * period_s);
+        let grid = Grid {
+            pilots: whole.pilots[first * self.format.carriers..end * self.format.carriers].to_vec(),
+            ..whole
+        };
+        let track = super::ofdm::synchronise(&capture.signal, &grid, track, track.start).track;
+        let mut quality =
+            Reception::new(&grid, &capture.signal, &track, &capture.damage, 3).quality(&track, self.qam);
+        quality.offset_hz += capture.offset_hz;
+        quality.slices.drain(..quality.slices.len().saturating_sub(2));
+        Some(quality)
+    }
+}

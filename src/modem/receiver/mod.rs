@@ -1,5 +1,15 @@
 //! Audio to events, in three stages that may run on one thread or on three.
 
+mod acquirer;
+mod decoder;
+mod front_end;
+#[cfg(test)]
+mod tests;
+
+pub use acquirer::{Acquirer, Found};
+pub use decoder::Decoder;
+pub use front_end::{Conditioned, FrontEnd};
+
 use super::classic;
 use super::event::Event;
 
@@ -30,61 +40,7 @@ impl Default for Options {
     }
 }
 
-/// Stage one: makes the analytic signal, blanks impulses and finds jamming carriers.
-#[derive(Default)]
-pub struct FrontEnd {}
-
-/// What the front end hands on.
-pub struct Conditioned {}
-
-impl FrontEnd {
-    /// Takes any amount of 12 kHz audio.
-    pub fn process(&mut self, _audio: &[f32], _options: &Options) -> Conditioned {
-        Conditioned {}
-    }
-
-    /// The audio frequencies of the carriers now being cancelled.
-    pub fn notches_hz(&self) -> Vec<f32> {
-        Vec::new()
-    }
-
-    /// How many samples have been blanked so far.
-    pub fn blanked_samples(&self) -> u64 {
-        0
-    }
-}
-
-/// Stage two: finds beacons, reads headers and collects each burst's signal.
-#[derive(Default)]
-pub struct Acquirer {}
-
-/// Work for the decoder.
-pub struct Found {}
-
-impl Acquirer {
-    /// Takes the front end's output.
-    pub fn process(&mut self, _signal: Conditioned, _options: &Options) -> Vec<Found> {
-        Vec::new()
-    }
-
-    /// At the end of the audio, after [`Receiver::FLUSH_SAMPLES`] of silence: bursts cut short.
-    pub fn finish(&mut self) -> Vec<Found> {
-        Vec::new()
-    }
-}
-
-/// Stage three: demodulates and decodes.
-#[derive(Default)]
-pub struct Decoder {}
-
-impl Decoder {
-    /// Does one piece of work.
-    pub fn process(&mut self, _found: Found, _options: &Options) -> Option<Event> {
-        None
-    }
-}
-
-/// The three stages in a row. It gives the same events however the audio is cut into pieces.
+/// A receiver for every mode. It gives the same events however the audio is cut into pieces.
 #[derive(Default)]
 pub struct Receiver {
     /// May be changed at any time.
@@ -98,13 +54,18 @@ impl Receiver {
     /// A burst is reported at most this long after its last sample.
     pub(crate) const LATENCY_SAMPLES: usize = 1080;
     /// The silence that pushes the last of the audio through the stages.
-    pub(crate) const FLUSH_SAMPLES: usize = 6000;
+    pub(crate) const FLUSH_SAMPLES: usize = 2400;
 
     /// Takes any amount of 12 kHz audio, at any level.
     pub fn push(&mut self, audio: &[f32]) -> Vec<Event> {
-        let signal = self.front_end.process(audio, &self.options);
-        let found = self.acquirer.process(signal, &self.options);
-        self.decode(found)
+        let mut events = Vec::new();
+        // In pieces, so that a long recording is never held twice over.
+        for piece in audio.chunks(1 << 13) {
+            let signal = self.front_end.process(piece, &self.options);
+            let found = self.acquirer.process(signal, &self.options);
+            events.extend(self.decode(found));
+        }
+        events
     }
 
     /// Ends the audio, and decodes what there is of any burst that it cuts short.

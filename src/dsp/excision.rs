@@ -1,0 +1,149 @@
+//! Takes narrow interference out of a whole recorded burst, in overlapping transforms (after
+//! Milstein, "Interference rejection techniques in spread spectrum communications", 1988).
+//! Unlike a running notch it needs no time to settle, turns no phases, and cuts only as wide and as
+//! long as the interference is.
+
+use std::ops::Range;
+
+use super::fft::Fft;
+use super::filter::hann;
+use super::spectrum::{block_medians, smoothed, surroundings, windowed};
+use super::{C32, RATE_HZ};
+
+const FRAME: usize = 8192;
+const BIN_HZ: f32 = RATE_HZ as f32 / FRAME as f32;
+const BLOCK_BINS: usize = 64;
+/// The bins that an analytic signal from the front end can fill.
+const BINS: usize = 35 * BLOCK_BINS;
+/// Multiples of the surrounding median that mark a line, a broader hump, and the end of either.
+/// Selective fading alone raises a hump of 3.
+const LINE: f32 = 20.0;
+const HUMP: f32 = 7.0;
+const SKIRT: f32 = 2.5;
+const SPARED_HZ: f32 = 60.0;
+
+/// What is known of the wanted signal's spectrum.
+pub struct Wanted<'a> {
+    /// Whether it is flat over 400 Hz or more, so that any narrower hump is foreign.
+    pub is_flat: bool,
+    /// Its own tones.
+    pub tones_hz: Vec<f32>,
+    /// A stretch that has none of those tones: a carrier seen here is foreign wherever it lies.
+    pub toneless: &'a [C32],
+}
+
+/// Prepares to clean signals of this kind.
+pub struct Exciser {
+    is_flat: bool,
+    spared: Vec<bool>,
+}
+
+impl Exciser {
+    pub fn new(wanted: &Wanted) -> Self {
+        let near = |bin: usize, hz: f32, reach_hz: f32| (bin as f32 * BIN_HZ - hz).abs() < reach_hz;
+        let mut spared: Vec<bool> =
+            (0..BINS).map(|bin| wanted.tones_hz.iter().any(|&hz| near(bin, hz, SPARED_HZ))).collect();
+        if !wanted.tones_hz.is_empty() {
+            let window = hann(wanted.toneless.len().min(FRAME));
+            let power =
+                power_of(&windowed(wanted.toneless.iter().copied(), &window, &mut Fft::forward(FRAME)));
+            let around = surroundings(&block_medians(&power, BLOCK_BINS));
+            for line in (0..BINS).filter(|&bin| power[bin] > 3.0 * LINE * around[bin / BLOCK_BINS]) {
+                spared[line.saturating_sub(8)..BINS.min(line + 9)].fill(false);
+            }
+        }
+        Self { is_flat: wanted.is_flat, spared }
+    }
+
+    /// Cleans `signal`, and returns the frequencies that were cut for most of its length.
+    pub fn apply(&self, signal: &mut [C32]) -> Vec<Range<f32>> {
+        let window: Vec<f32> = hann(FRAME).iter().map(|gain| gain.sqrt()).collect();
+        let (mut forward, mut inverse) = (Fft::forward(FRAME), Fft::inverse(FRAME));
+        let padded = [&[C32::ZERO; FRAME / 2], &*signal].concat();
+        let (mut cut, mut frames) = (vec![0.0; BINS], 0.0);
+        for start in (0..padded.len()).step_by(FRAME / 2) {
+            let mut spectrum = windowed(padded[start..].iter().copied(), &window, &mut forward);
+            frames += 1.0;
+            let Some(shares) = self.foreign_shares(&power_of(&spectrum)) else { continue };
+            spectrum[BINS..].fill(C32::ZERO);
+            for ((bin, cut), share) in spectrum.iter_mut().zip(&mut cut).zip(shares) {
+                *bin *= share / FRAME as f32;
+                *cut += share;
+            }
+            inverse.run(&mut spectrum);
+            let foreign = spectrum.iter().zip(&window).skip((FRAME / 2).saturating_sub(start));
+            let place = signal[start.saturating_sub(FRAME / 2)..].iter_mut();
+            place.zip(foreign).for_each(|(sample, (foreign, gain))| *sample -= foreign * gain);
+        }
+        let bins: Vec<usize> = (0..BINS).filter(|&bin| cut[bin] > 0.5 * frames).collect();
+        let edge_hz = |bin: usize| (bin as f32 - 0.5) * BIN_HZ;
+        bins.chunk_by(|a, b| a + 1 == *b).map(|run| edge_hz(run[0])..edge_hz(run[0] + run.len())).collect()
+    }
+
+    /// The share of each bin to take away, as a Wiener filter would; `None` if there is none.
+    fn foreign_shares(&self, power: &[f32]) -> Option<Vec<f32>> {
+        let medians = block_medians(power, BLOCK_BINS);
+        let mut around = surroundings(&medians);
+        if !self.is_flat {
+            around.iter_mut().zip(&medians).for_each(|(around, own)| *around = around.max(*own));
+        }
+        let level = |bin: usize| around[bin / BLOCK_BINS];
+        let (fine, broad) = (smoothed(power, 2), smoothed(power, 12));
+        let marked = |bin: usize| {
+            !self.spared[bin]
+                && (fine[bin] > LINE * level(bin) || self.is_flat && broad[bin] > HUMP * level(bin))
+        };
+        (0..BINS).find(|&bin| marked(bin))?;
+        let raised: Vec<usize> =
+            (0..BINS).filter(|&bin| !self.spared[bin] && broad[bin] > SKIRT * level(bin)).collect();
+        let mut shares = vec![0.0; BINS];
+        for run in raised.chunk_by(|a, b| a + 1 == *b).filter(|run| run.iter().any(|&bin| marked(bin))) {
+            run.iter().for_each(|&bin| shares[bin] = (1.0 - SKIRT * level(bin) / fine[bin]).max(0.0));
+        }
+        Some(shares)
+    }
+}
+
+fn power_of(spectrum: &[C32]) -> Vec<f32> {
+    spectrum[..BINS].iter().map(C32::norm_sqr).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::channel::{complex_gaussian, random};
+    use crate::dsp::level::{db, mean_power};
+    use crate::dsp::oscillator::phasor;
+
+    fn noise_and(tone: impl Fn(usize) -> C32) -> Vec<C32> {
+        let mut rng = random(1);
+        (0..40_000).map(|n| complex_gaussian(&mut rng) + tone(n)).collect()
+    }
+
+    fn tone(hz: f64, n: usize) -> C32 {
+        10.0 * phasor(hz * n as f64 / RATE_HZ)
+    }
+
+    #[test]
+    fn noise_is_left_alone_and_a_carrier_goes() {
+        let exciser = Exciser::new(&Wanted { is_flat: true, tones_hz: Vec::new(), toneless: &[] });
+        let mut quiet = noise_and(|_| C32::ZERO);
+        assert_eq!(exciser.apply(&mut quiet), []);
+        assert_eq!(quiet, noise_and(|_| C32::ZERO));
+        let mut jammed = noise_and(|n| tone(1234.5, n));
+        let cut = exciser.apply(&mut jammed);
+        assert!(db(mean_power(&jammed[500..39_500])) < 0.1);
+        assert!(cut.iter().any(|cut| cut.contains(&1234.5) && cut.end - cut.start < 60.0), "{cut:?}");
+    }
+
+    #[test]
+    fn an_own_tone_is_spared_unless_it_was_there_before_the_signal() {
+        for (starts_at, left_db) in [(4000, 20.0), (0, 0.0)] {
+            let mut signal = noise_and(|n| if n < starts_at { C32::ZERO } else { tone(470.0, n) });
+            let exciser =
+                Exciser::new(&Wanted { is_flat: false, tones_hz: vec![468.75], toneless: &signal[..4000] });
+            exciser.apply(&mut signal);
+            assert!((db(mean_power(&signal[5000..39_000])) - left_db).abs() < 0.3);
+        }
+    }
+}

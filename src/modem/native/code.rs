@@ -1,0 +1,70 @@
+//! The code of a native block, which depends on the block's length alone. So soft values from any
+//! mode and any repeat fall on one codeword, and add.
+
+use crate::fec::ldpc::Ldpc;
+use crate::fec::polar::Polar;
+use crate::fec::{bits, check};
+
+/// Up to this length a list-decoded polar code beats the LDPC code.
+const LONGEST_POLAR_BITS: usize = 256;
+const LONGEST_POLAR_CODEWORD: usize = 1024;
+
+pub enum BlockCode {
+    Polar(Polar),
+    Ldpc(Ldpc),
+}
+
+/// The outcome of decoding.
+pub struct Attempt {
+    pub sealed: Vec<u8>,
+    pub is_sound: bool,
+    /// A soft value for each bit of the codeword, with whatever the code could add.
+    pub codeword: Vec<f32>,
+}
+
+impl BlockCode {
+    pub fn new(sealed_bytes: usize) -> Self {
+        let (message_bits, least_sent) = (8 * sealed_bytes, Self::least_sent_bits(sealed_bytes));
+        if message_bits <= LONGEST_POLAR_BITS {
+            Self::Polar(Polar::new(message_bits, least_sent, least_sent))
+        } else {
+            Self::Ldpc(Ldpc::new(message_bits))
+        }
+    }
+
+    /// The fewest bits that a block is ever sent as: a whole polar codeword, and no fewer for
+    /// longer blocks.
+    pub fn least_sent_bits(sealed_bytes: usize) -> usize {
+        (3 * 8 * sealed_bytes).next_power_of_two().min(LONGEST_POLAR_CODEWORD)
+    }
+
+    pub fn codeword_bits(&self) -> usize {
+        match self {
+            Self::Polar(code) => code.codeword_bits(),
+            Self::Ldpc(code) => code.codeword_bits(),
+        }
+    }
+
+    pub fn encode(&self, sealed: &[u8]) -> Vec<u8> {
+        match self {
+            Self::Polar(code) => code.encode(&bits::unpack(sealed)),
+            Self::Ldpc(code) => code.encode(&bits::unpack(sealed)),
+        }
+    }
+
+    pub fn decode(&self, codeword: &[f32], iterations: usize) -> Attempt {
+        let is_sound = |message: &[u8]| check::open(&bits::pack(message)).is_some();
+        let (message, codeword) = match self {
+            Self::Polar(code) => {
+                let mut list = code.decode(codeword).peekable();
+                let best = list.peek().cloned().unwrap_or_default();
+                (list.find(|message| is_sound(message)).unwrap_or(best), codeword.to_vec())
+            }
+            Self::Ldpc(code) => {
+                let belief = code.decode(codeword, iterations, is_sound);
+                (belief.message, belief.codeword)
+            }
+        };
+        Attempt { sealed: bits::pack(&message), is_sound: is_sound(&message), codeword }
+    }
+}

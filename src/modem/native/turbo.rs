@@ -1,0 +1,105 @@
+//! The native receiver: decoding and channel estimation by turns, each helping the other.
+
+use super::code::{Attempt, BlockCode};
+use super::frame::Frame;
+use crate::fec::bits::{self, level};
+use crate::modem::burst::Layout;
+use crate::modem::event::SoftBlock;
+use crate::modem::ofdm::{Reception, Track, synchronise};
+use crate::modem::receiver::Options;
+use crate::modem::waveform::{Capture, Decoded, Demodulated};
+
+/// Turns of estimation, and decoder iterations in each: normally, and in a hurry.
+const EFFORT: (usize, usize) = (4, 60);
+const HURRIED_EFFORT: (usize, usize) = (1, 20);
+/// The soft value of a bit that is known.
+const CERTAIN: f32 = 30.0;
+
+/// One block through the turns.
+#[derive(Default)]
+struct Progress {
+    /// What the channel says of the bits sent, and of the codeword.
+    heard: Vec<f32>,
+    codeword: Vec<f32>,
+    sealed: Vec<u8>,
+    /// The bits sent, once the block has passed its check.
+    sent: Option<Vec<u8>>,
+}
+
+pub fn demodulate(
+    frame: &Frame,
+    capture: &Capture,
+    layout: Layout,
+    redundancy: u8,
+    options: &Options,
+) -> Demodulated {
+    let (turns, iterations) = if options.hurry { HURRIED_EFFORT } else { EFFORT };
+    let first_guess = Track::from_edge(capture.start as f64, 0.0);
+    let track = synchronise(&capture.signal, &frame.grid, first_guess, capture.anchor).track;
+    let mut reception = Reception::new(&frame.grid, &capture.signal, &track, &capture.damage, 3);
+    for places in frame.blocks() {
+        reception.believe(frame.qam, places, &reception.soft_values(frame.qam, places));
+    }
+    reception.update_noise();
+
+    let code = BlockCode::new(layout.sealed_bytes());
+    let mut blocks: Vec<Progress> = frame.blocks().map(|_| Progress::default()).collect();
+    let mut last_supply = 0.0;
+    for _ in 0..turns {
+        // The most information that an unsolved block has, over what it needs.
+        let mut best_supply: f32 = 0.0;
+        for (block, places) in blocks.iter_mut().zip(frame.blocks()).filter(|(block, _)| block.sent.is_none())
+        {
+            block.heard = reception.soft_values(frame.qam, places);
+            block.codeword = frame.gather(&block.heard, code.codeword_bits(), redundancy);
+            let supply = bits::information(&block.codeword) / (8 * layout.sealed_bytes()) as f32;
+            let Attempt { sealed, is_sound, codeword } =
+                code.decode(&block.codeword, if supply > 0.8 { iterations } else { 2 });
+            let belief = if is_sound {
+                let sent = block.sent.insert(frame.sent_bits(&code.encode(&sealed), redundancy));
+                sent.iter().map(|&bit| CERTAIN * level(bit)).collect()
+            } else {
+                best_supply = best_supply.max(supply);
+                frame.spread(&codeword, redundancy)
+            };
+            block.sealed = sealed;
+            reception.believe(frame.qam, places, &belief);
+        }
+        reception.update_channel();
+        reception.update_noise();
+        if best_supply < 0.5 || best_supply < 1.0 && best_supply < 1.02 * last_supply {
+            break;
+        }
+        last_supply = best_supply;
+    }
+
+    let sent: Option<Vec<&[u8]>> = blocks.iter().map(|block| block.sent.as_deref()).collect();
+    if let Some(sent) = sent.filter(|_| !options.hurry) {
+        reception.see_under_distortion(&frame.cells(&sent.concat()));
+    }
+    let mut quality = reception.quality(&track, frame.qam);
+    quality.offset_hz += capture.offset_hz;
+    let mut channel_bits = Vec::new();
+    let blocks = blocks.into_iter().map(|block| {
+        let heard: Vec<u8> = block.heard.iter().map(|&soft| bits::decide(soft)).collect();
+        channel_bits.extend_from_slice(&heard);
+        Decoded {
+            sealed: block.sealed,
+            corrected: block.sent.as_ref().is_some_and(|sent| *sent != heard),
+            rejected: false,
+            soft: block
+                .sent
+                .is_none()
+                .then(|| SoftBlock { sealed_bytes: layout.sealed_bytes(), values: block.codeword }),
+        }
+    });
+    Demodulated { blocks: blocks.collect(), channel_bits, quality }
+}
+
+impl SoftBlock {
+    /// The block's bytes, if the values held now decode and pass the check.
+    pub(crate) fn decode(&self) -> Option<Vec<u8>> {
+        let attempt = BlockCode::new(self.sealed_bytes).decode(&self.values, EFFORT.1);
+        crate::fec::check::open(&attempt.sealed).map(<[u8]>::to_vec)
+    }
+}

@@ -1,0 +1,21 @@
+//! Coherent multicarrier modulation: the one engine behind the beacon and every native mode.
+//!
+//! A signal is a grid of cells, one row for each symbol and one column for each carrier, stored
+//! row by row. The engine works at 3000 complex samples a second, a quarter of the audio rate.
+
+mod basis;
+mod estimator;
+mod format;
+mod noise;
+pub mod qam;
+mod reception;
+mod report;
+mod scattering;
+mod sync;
+mod synthesis;
+mod track;
+
+pub use format::{CENTRE_HZ, DECIMATION, EDGE, Format, Grid, OFDM_RATE_HZ};
+pub use reception::Reception;
+pub use sync::synchronise;
+pub use track::Track;

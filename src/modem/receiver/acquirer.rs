@@ -1,0 +1,201 @@
+//! Stage two: finds beacons, and collects the signal of each burst that they announce.
+
+use std::ops::Range;
+
+use super::Options;
+use super::front_end::Conditioned;
+use crate::dsp::{C32, HOP, SAMPLE_RATE_HZ};
+use crate::modem::beacon::{DataHeader, Header, Heard, Place, Search};
+use crate::modem::event::{Announcement, Event};
+use crate::modem::mode::Mode;
+
+/// Signal kept on either side of a burst, for late paths and clock error.
+const MARGIN_SAMPLES: i64 = 1200;
+/// Of the margin after a burst, only this much is waited for.
+const AWAITED_SAMPLES: i64 = 240;
+const PREVIEW_SAMPLES: i64 = 16 * HOP as i64;
+/// The most bursts that may overlap; more than that are somebody's mischief.
+const MOST_ARRIVING: usize = 6;
+
+/// Work for the decoder.
+pub struct Found(pub(super) Work);
+
+pub(super) enum Work {
+    Report(Event),
+    Preview(Excerpt),
+    /// Decode this. The result is held, since a closing beacon may still be on the air.
+    Decode(Excerpt),
+    /// The burst whose beacon started at this sample is over.
+    Release(i64),
+}
+
+/// The signal of one burst.
+pub(super) struct Excerpt {
+    pub heard: Heard,
+    /// The whole burst, beacons included.
+    pub burst: Range<i64>,
+    pub signal: Vec<C32>,
+    /// The sample that `signal` starts at.
+    pub first_sample: i64,
+}
+
+/// A burst whose header has been read.
+struct Arriving {
+    heard: Heard,
+    burst: Range<i64>,
+    /// Where its body, or the beacon that was heard, ends.
+    needed_until: i64,
+    next_preview: i64,
+    is_decoding: bool,
+}
+
+/// The newest stretch of a stream, with silence before its start.
+struct History {
+    samples: Vec<C32>,
+    kept: usize,
+}
+
+impl History {
+    fn new(kept: usize) -> Self {
+        let mut samples = Vec::with_capacity(kept + kept / 2 + HOP);
+        samples.resize(kept, C32::ZERO);
+        Self { samples, kept }
+    }
+
+    fn push(&mut self, hop: &[C32]) {
+        if self.samples.len() + hop.len() > self.samples.capacity() {
+            self.samples.drain(..self.samples.len() - self.kept);
+        }
+        self.samples.extend_from_slice(hop);
+    }
+
+    fn newest(&self, count: usize) -> &[C32] {
+        &self.samples[self.samples.len() - count.min(self.kept)..]
+    }
+}
+
+/// The second stage and its memory.
+pub struct Acquirer {
+    whole: History,
+    cleaned: History,
+    now: i64,
+    search: Search,
+    arriving: Vec<Arriving>,
+    /// The last data burst to be announced, so that its closing beacon is not taken for news.
+    latest: Option<(DataHeader, Range<i64>)>,
+}
+
+impl Default for Acquirer {
+    fn default() -> Self {
+        let longest = Mode::all().map(|mode| mode.burst_samples(mode.packet_bytes())).max().unwrap_or(0);
+        Self {
+            whole: History::new(longest + SAMPLE_RATE_HZ as usize),
+            cleaned: History::new(Search::MEMORY_SAMPLES),
+            now: 0,
+            search: Search::default(),
+            arriving: Vec::new(),
+            latest: None,
+        }
+    }
+}
+
+impl Acquirer {
+    /// Takes the front end's output.
+    pub fn process(&mut self, signal: Conditioned, options: &Options) -> Vec<Found> {
+        let mut work = Vec::new();
+        for hop in signal.0 {
+            self.whole.push(&hop.whole);
+            self.cleaned.push(&hop.cleaned);
+            self.now += HOP as i64;
+            for heard in self.search.process(self.cleaned.newest(Search::MEMORY_SAMPLES), self.now) {
+                work.extend(self.admit(heard).map(Work::Report));
+            }
+            self.hand_on(self.now, options.previews && !options.hurry, &mut work);
+        }
+        work.into_iter().map(Found).collect()
+    }
+
+    /// At the end of the audio, after [`super::Receiver::FLUSH_SAMPLES`] of silence: bursts cut short.
+    pub fn finish(&mut self) -> Vec<Found> {
+        let mut work = Vec::new();
+        self.hand_on(i64::MAX, false, &mut work);
+        work.into_iter().map(Found).collect()
+    }
+
+    fn admit(&mut self, heard: Heard) -> Option<Event> {
+        let start = heard.start_sample;
+        let Some(grade) = heard.header.grade() else {
+            return Some(Event::Unknown { start_sample: start.max(0) as u64 });
+        };
+        if self.arriving.len() == MOST_ARRIVING {
+            return None;
+        }
+        let beacon = grade.samples() as i64;
+        let (mut burst, mut needed_until, mut event) = (start..start + beacon, start + beacon, None);
+        if let Header::Data(header, place) = heard.header {
+            let len = header.mode.burst_samples(header.payload_bytes) as i64;
+            burst = if place == Place::Opening { start..start + len } else { burst.end - len..burst.end };
+            let is_latest = |(latest, span): &(DataHeader, Range<i64>)| {
+                *latest == header && (span.end - burst.end).abs() < len / 8
+            };
+            if self.latest.as_ref().is_some_and(is_latest) {
+                return None;
+            }
+            self.latest = Some((header, burst.clone()));
+            needed_until = burst.end;
+            if place == Place::Opening
+                && header.mode.has_closing_beacon(header.mode.layout(header.payload_bytes))
+            {
+                needed_until -= beacon;
+                self.search.expect(heard.band, needed_until..burst.end);
+            }
+            event = Some(Event::Started(announcement(&header, &burst)));
+        }
+        let next_preview = start + beacon + PREVIEW_SAMPLES;
+        self.arriving.push(Arriving { heard, burst, needed_until, next_preview, is_decoding: false });
+        event
+    }
+
+    /// Hands on whatever has arrived by the sample `until`.
+    fn hand_on(&mut self, until: i64, previews: bool, work: &mut Vec<Work>) {
+        let (whole, now) = (&self.whole, self.now);
+        self.arriving.retain_mut(|arriving| {
+            let excerpt = || {
+                let signal =
+                    whole.newest((now - arriving.burst.start + MARGIN_SAMPLES).max(0) as usize).to_vec();
+                Excerpt {
+                    heard: arriving.heard,
+                    burst: arriving.burst.clone(),
+                    first_sample: now - signal.len() as i64,
+                    signal,
+                }
+            };
+            // A closing beacon leaves time to wait for the whole margin.
+            let due = (arriving.needed_until + MARGIN_SAMPLES).min(arriving.burst.end + AWAITED_SAMPLES);
+            if !arriving.is_decoding && until >= due {
+                work.push(Work::Decode(excerpt()));
+                arriving.is_decoding = true;
+            } else if previews && (arriving.next_preview..arriving.needed_until).contains(&until) {
+                work.push(Work::Preview(excerpt()));
+                arriving.next_preview = until + PREVIEW_SAMPLES;
+            }
+            let is_over = arriving.is_decoding && until >= arriving.burst.end;
+            if is_over {
+                work.push(Work::Release(arriving.heard.start_sample));
+            }
+            !is_over
+        });
+    }
+}
+
+pub(super) fn announcement(header: &DataHeader, burst: &Range<i64>) -> Announcement {
+    Announcement {
+        mode: header.mode,
+        service: header.service,
+        tag: header.tag,
+        redundancy: header.redundancy,
+        layout: header.mode.layout(header.payload_bytes),
+        start_sample: burst.start.max(0) as u64,
+        end_sample: burst.end.max(0) as u64,
+    }
+}

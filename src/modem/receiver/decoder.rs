@@ -1,0 +1,201 @@
+//! Stage three: cleans a burst's signal, measures its beacon, and has its waveform decode it.
+
+use super::Options;
+use super::acquirer::{Excerpt, Found, Work, announcement};
+use crate::dsp::blanker::Blanker;
+use crate::dsp::excision::{Exciser, Wanted};
+use crate::dsp::level::mean_power;
+use crate::dsp::oscillator::shift;
+use crate::dsp::{C32, RATE_HZ};
+use crate::fec::{bits, check};
+use crate::modem::beacon::{Beacon, DataHeader, Header};
+use crate::modem::burst::{Control, Grade, Layout, Service};
+use crate::modem::event::{Block, Event, HeardControl, PatternErrors, Received};
+use crate::modem::ofdm::qam::Qam;
+use crate::modem::ofdm::{CENTRE_HZ, Reception, Track, synchronise};
+use crate::modem::transmitter::{pattern_bytes, sealed_blocks};
+use crate::modem::waveform::{Capture, Damage, Decoded, Demodulated};
+
+/// The signal that a capture has on either side of the body.
+const MARGIN_SAMPLES: usize = 1200;
+
+/// The third stage.
+#[derive(Default)]
+pub struct Decoder {
+    /// Results that wait for their burst to end, by the start of the beacon that was heard.
+    held: Vec<(i64, Event)>,
+}
+
+impl Decoder {
+    /// Does one piece of work.
+    pub fn process(&mut self, found: Found, options: &Options) -> Option<Event> {
+        match found.0 {
+            Work::Report(event) => Some(event),
+            Work::Preview(excerpt) => {
+                let Header::Data(header, _) = excerpt.heard.header else { return None };
+                let capture = capture(excerpt, &header, options, false);
+                header
+                    .mode
+                    .0
+                    .waveform
+                    .preview(&capture, header.mode.layout(header.payload_bytes))
+                    .map(Event::Preview)
+            }
+            Work::Decode(excerpt) => {
+                let key = excerpt.heard.start_sample;
+                let event = match excerpt.heard.header {
+                    Header::Data(header, _) => Event::Burst(decode(excerpt, &header, options)),
+                    Header::Control(control) => Event::Control(measure(excerpt, control, options)),
+                    Header::Unknown(_) => return None,
+                };
+                self.held.push((key, event));
+                None
+            }
+            Work::Release(key) => {
+                let index = self.held.iter().position(|held| held.0 == key)?;
+                Some(self.held.remove(index).1)
+            }
+        }
+    }
+}
+
+impl Excerpt {
+    /// Where the beacon that was heard starts in the signal.
+    fn beacon_index(&self) -> usize {
+        (self.heard.start_sample - self.first_sample).clamp(0, self.signal.len() as i64) as usize
+    }
+
+    /// Takes out carriers and then crashes, which a strong carrier would have hidden.
+    fn clean(&mut self, grade: Grade, is_flat: bool, tones_hz: &[f32], options: &Options) -> Damage {
+        let mut damage = Damage::default();
+        if options.notch {
+            let beacon = &self.signal[self.beacon_index()..];
+            let exciser = Exciser::new(&Wanted {
+                is_flat,
+                tones_hz: tones_hz.iter().map(|hz| hz + self.heard.offset_hz as f32).collect(),
+                toneless: &beacon[..beacon.len().min(grade.samples())],
+            });
+            damage.notched_hz = exciser.apply(&mut self.signal);
+        }
+        if options.blanker {
+            damage.blanked = Blanker::apply(&mut self.signal);
+        }
+        damage
+    }
+
+    /// The beacon's track, from all its cells now that they are known, and when in it the
+    /// strongest path arrives.
+    fn beacon_track(&self, beacon: &Beacon, cells: Vec<C32>, grade: Grade) -> (Track, f64) {
+        let edge = self.beacon_index() as f64;
+        let first = Track::from_edge(edge, self.heard.offset_hz);
+        let found = synchronise(
+            &self.signal,
+            &beacon.grid.knowing(cells),
+            first,
+            edge + grade.samples() as f64 / 2.0,
+        );
+        (found.track, found.strongest_delay_s)
+    }
+}
+
+fn measure(mut excerpt: Excerpt, control: Control, options: &Options) -> HeardControl {
+    let mut damage = excerpt.clean(control.grade, true, &[], options);
+    let beacon = Beacon::new(control.band, control.grade);
+    let cells = beacon.cells(&excerpt.heard.header);
+    let (track, _) = excerpt.beacon_track(&beacon, cells.clone(), control.grade);
+    damage
+        .notched_hz
+        .iter_mut()
+        .for_each(|notch| *notch = notch.start - track.offset_hz as f32..notch.end - track.offset_hz as f32);
+    let known = beacon.grid.knowing(cells);
+    let mut reception = Reception::new(&known, &excerpt.signal, &track, &damage, 2);
+    reception.update_noise();
+    reception.see_under_distortion(&known.pilots);
+    HeardControl {
+        control,
+        start_sample: excerpt.burst.start.max(0) as u64,
+        end_sample: excerpt.burst.end.max(0) as u64,
+        quality: reception.quality(&track, Qam::Qpsk),
+    }
+}
+
+/// The body, tuned and placed by its beacon. Only a `whole` capture is filled up to its full length.
+fn capture(mut excerpt: Excerpt, header: &DataHeader, options: &Options, whole: bool) -> Capture {
+    let (mode, grade) = (header.mode, header.mode.grade());
+    let damage = excerpt.clean(grade, mode.is_native(), &mode.0.waveform.own_tones_hz(), options);
+    let beacon = Beacon::new(mode.band(), grade);
+    let (track, strongest_s) = excerpt.beacon_track(&beacon, beacon.cells(&excerpt.heard.header), grade);
+    // A beacon is too brief to show clock error or drift well; only its middle is trusted.
+    let middle_s = beacon.grid.symbols() as f64 * beacon.grid.format.period_s() / 2.0;
+    let middle = track.index_at(middle_s + strongest_s);
+    let offset_hz = track.offset_at(middle_s) + track.clock * CENTRE_HZ;
+
+    let beacon_to_body = excerpt.burst.start + grade.samples() as i64 - excerpt.heard.start_sample;
+    let body_start = (middle - grade.samples() as f64 / 2.0).round() as i64 + beacon_to_body;
+    let first = (body_start - MARGIN_SAMPLES as i64).clamp(0, excerpt.signal.len() as i64) as usize;
+    let start = (body_start - first as i64).max(0) as usize;
+    let len = start + mode.0.waveform.body_samples(mode.layout(header.payload_bytes)) + MARGIN_SAMPLES;
+    let mut signal = excerpt.signal;
+    signal.drain(..first);
+    signal.truncate(len);
+    let scale = mean_power(&signal).max(1e-30).sqrt().recip();
+    signal.iter_mut().for_each(|sample| *sample *= scale);
+    shift(&mut signal, -offset_hz / RATE_HZ, 0.0);
+    if whole {
+        signal.resize(len, C32::ZERO);
+    }
+    let (offset_hz, place) = (offset_hz as f32, |index: usize| index.saturating_sub(first).min(signal.len()));
+    let damage = Damage {
+        blanked: damage
+            .blanked
+            .iter()
+            .map(|gap| place(gap.start)..place(gap.end))
+            .filter(|gap| !gap.is_empty())
+            .collect(),
+        notched_hz: damage
+            .notched_hz
+            .iter()
+            .map(|notch| notch.start - offset_hz..notch.end - offset_hz)
+            .collect(),
+    };
+    Capture { signal, start, anchor: middle - first as f64, offset_hz, damage }
+}
+
+fn decode(excerpt: Excerpt, header: &DataHeader, options: &Options) -> Received {
+    let announcement = announcement(header, &excerpt.burst);
+    let (layout, waveform) = (announcement.layout, header.mode.0.waveform);
+    let demodulated =
+        waveform.demodulate(&capture(excerpt, header, options, true), layout, header.redundancy, options);
+    let errors =
+        (header.service == Service::TestPattern).then(|| pattern_errors(header, layout, &demodulated));
+    Received {
+        announcement,
+        blocks: demodulated.blocks.into_iter().map(verdict).collect(),
+        quality: demodulated.quality,
+        errors,
+    }
+}
+
+fn verdict(decoded: Decoded) -> Block {
+    match check::open(&decoded.sealed) {
+        _ if decoded.rejected => Block::Rejected,
+        Some(data) => Block::Good { data: data.to_vec(), corrected: decoded.corrected },
+        None => Block::Failed(decoded.soft),
+    }
+}
+
+fn pattern_errors(header: &DataHeader, layout: Layout, demodulated: &Demodulated) -> PatternErrors {
+    let differences = |sent: &[u8], received: &[u8]| sent.iter().zip(received).map(|(a, b)| a != b).collect();
+    let payload = pattern_bytes(layout.payload_bytes);
+    let sent = header.mode.0.waveform.encode(&sealed_blocks(&payload, layout), layout, header.redundancy);
+    let guess: Vec<u8> = demodulated
+        .blocks
+        .iter()
+        .flat_map(|block| block.sealed.iter().take(layout.block_bytes))
+        .copied()
+        .collect();
+    PatternErrors {
+        raw: differences(&sent, &demodulated.channel_bits),
+        decoded: differences(&bits::unpack(&payload), &bits::unpack(&guess)),
+    }
+}
