@@ -18,4 +18,5 @@ pub mod parity_square;
 pub mod polar;
 pub mod reed_solomon;
 pub mod threshold;
+pub mod trellis;
 pub mod viterbi;

@@ -33,19 +33,12 @@ pub struct Verdict {
 }
 
 impl Verdict {
-    /// The confidence of the inverted bits.
-    pub fn cost(&self, soft: &[f32]) -> f32 {
-        cost(self.inverted, soft)
-    }
-
-    /// Eq. 2-16: whether the inverted bits were trusted no more than the `k` weakest together.
-    pub fn is_accepted(&self, soft: &[f32], k: usize) -> bool {
-        if self.inverted == 0 {
-            return true;
-        }
+    /// Eq. 2-16: the confidence of the `k` weakest bits less that of the inverted ones. A word is
+    /// rejected if this is negative.
+    pub fn margin(&self, soft: &[f32], k: usize) -> f32 {
         // Cells on both sides are left out, so that rounding cannot tip an equality.
         let weakest = mask(by_confidence(soft).into_iter().take(k));
-        cost(self.inverted & !weakest, soft) <= cost(weakest & !self.inverted, soft)
+        cost(weakest & !self.inverted, soft) - cost(self.inverted & !weakest, soft)
     }
 }
 
@@ -266,7 +259,7 @@ mod tests {
             let heard = soft(word ^ errors, &ranks);
             let verdict = CODE.decode(&heard, WordDecoder::Rank);
             assert_eq!(verdict, Verdict { word, inverted: errors });
-            assert!(verdict.is_accepted(&heard, 3));
+            assert!(verdict.margin(&heard, 3) >= 0.0);
         }
     }
 
@@ -290,6 +283,6 @@ mod tests {
         let heard = soft(1 << 6, &(1..=25u8).map(f32::from).collect::<Vec<_>>());
         let verdict = CODE.decode(&heard, WordDecoder::Ml);
         assert_eq!(verdict.word, 0);
-        assert!(!verdict.is_accepted(&heard, 3) && verdict.is_accepted(&heard, 4));
+        assert_eq!([3, 4].map(|k| verdict.margin(&heard, k)), [-1.0, 3.0]);
     }
 }

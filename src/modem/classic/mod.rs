@@ -1,9 +1,18 @@
 //! The systems of the five papers, as modes.
 
-use super::mode::Row;
+pub mod chase;
+pub mod cpm;
+pub mod fsk;
+mod hop;
+pub mod mfsk;
+pub mod parts;
+pub mod ptf;
+pub mod raw;
+mod rows;
+mod settings;
+pub mod smidd;
+pub mod tcm;
+pub mod tones;
 
-pub(super) static ROWS: &[Row] = &[];
-
-/// The choices that the classic decoders offer.
-#[derive(Clone, Debug, Default)]
-pub struct Settings {}
+pub(super) use rows::ROWS;
+pub use settings::{Settings, Synchronisation};
