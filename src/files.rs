@@ -125,6 +125,7 @@ pub fn explain(error: &io::Error) -> String {
     match error.kind() {
         ErrorKind::NotFound => "no such file or folder; check the path",
         ErrorKind::PermissionDenied => "permission denied; check its owner and mode",
+        ErrorKind::AlreadyExists => "it exists already; choose a new name",
         ErrorKind::IsADirectory => "it is a folder; name a file",
         ErrorKind::StorageFull | ErrorKind::QuotaExceeded => {
             "the disk is full; free some space and try again"

@@ -37,6 +37,17 @@ pub fn printable_lines(text: &str) -> String {
     text.replace("\r\n", "\n").split('\n').map(printable).collect::<Vec<_>>().join("\n")
 }
 
+/// A duration as `mm:ss`, or `h:mm:ss` from an hour on.
+pub fn clock(duration_s: f64) -> String {
+    let (hours, minutes, seconds) =
+        (duration_s as u64 / 3600, duration_s as u64 / 60 % 60, duration_s as u64 % 60);
+    if hours == 0 {
+        format!("{minutes:02}:{seconds:02}")
+    } else {
+        format!("{hours}:{minutes:02}:{seconds:02}")
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

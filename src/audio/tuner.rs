@@ -2,8 +2,6 @@
 //! Retuning is Weaver's method ("A third method of generation and detection of single-sideband
 //! signals", 1956).
 
-use serde::Deserialize;
-
 use super::Error;
 use super::resample::Resampler;
 use super::source::{Format, Source};
@@ -17,8 +15,7 @@ const PASS_EDGE_HZ: f64 = 1450.0;
 const STOP_EDGE_HZ: f64 = 1750.0;
 
 /// Which side of a stereo signal to use.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum, Deserialize)]
-#[serde(rename_all = "lowercase")]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
 pub enum Side {
     /// The first channel
     Left,

@@ -27,13 +27,8 @@ impl<E: std::error::Error> From<E> for Failure {
 }
 
 impl Failure {
-    /// clap's complaint and its tips, without the usage that follows them.
     pub(super) fn usage(error: &clap::Error) -> Self {
-        let rendered = error.to_string();
-        let is_complaint = |part: &&str| !part.starts_with("Usage:") && !part.starts_with("For more");
-        let one_line = |part: &str| part.split_whitespace().collect::<Vec<_>>().join(" ");
-        let parts: Vec<String> = rendered.split("\n\n").take_while(is_complaint).map(one_line).collect();
-        Self::Setup(format!("{} (see --help)", parts.join("; ").trim_start_matches("error: ")))
+        Self::Setup(format!("{} (see --help)", complaint(error)))
     }
 
     pub(super) fn report(self) -> ExitCode {
@@ -44,6 +39,15 @@ impl Failure {
         note(format_args!("codem: {message}"));
         ExitCode::from(status)
     }
+}
+
+/// clap's complaint and its tips in one line, without the usage that follows them.
+pub(super) fn complaint(error: &clap::Error) -> String {
+    let rendered = error.to_string();
+    let is_complaint = |part: &&str| !part.starts_with("Usage:") && !part.starts_with("For more");
+    let one_line = |part: &str| part.split_whitespace().collect::<Vec<_>>().join(" ");
+    let parts: Vec<String> = rendered.split("\n\n").take_while(is_complaint).map(one_line).collect();
+    parts.join("; ").trim_start_matches("error: ").to_owned()
 }
 
 /// Adds the file's name, and a remedy, to an error.

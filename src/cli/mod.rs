@@ -1,15 +1,20 @@
 //! The command line: one file per command.
 
 mod channel;
+mod config;
+mod demo;
 mod devices;
 mod failure;
 mod listen;
 mod manual;
 mod modes;
+mod monitor;
 mod progress;
 mod rx;
+mod send;
 mod sim;
-mod stop;
+mod station;
+mod tune;
 mod tx;
 
 use std::process::ExitCode;
@@ -21,7 +26,7 @@ pub(crate) use failure::{About, Failure, Outcome, note, print};
 
 /// An open sound-card modem for HF radio.
 #[derive(Parser)]
-#[command(name = "codem", version, after_help = EXIT_STATUS)]
+#[command(name = "codem", version, after_help = EXIT_STATUS, args_override_self = true)]
 struct Cli {
     #[command(subcommand)]
     command: Command,
@@ -31,6 +36,12 @@ const EXIT_STATUS: &str = "Exit status: 0 done; 1 the channel did not deliver; 2
 
 #[derive(Subcommand)]
 enum Command {
+    /// Watch two stations move a file over a simulated fading path; needs no hardware
+    Demo(demo::Args),
+    /// Run the modem on a radio: answer calls and serve the host ports
+    Station(station::Options),
+    /// Call a station and send it files
+    Send(send::Args),
     /// Transmit a file one way, to a WAV file or a sound card
     Tx(tx::Args),
     /// Decode a recording or a sound card
@@ -39,6 +50,10 @@ enum Command {
     Channel(channel::Args),
     /// Run error-rate and link experiments
     Sim(sim::Args),
+    /// Show a recording or a sound card in the terminal UI, receive only
+    Monitor(monitor::Args),
+    /// Key the radio with a timed test signal, to set the drive and test PTT
+    Tune(tune::Args),
     /// List the modes
     Modes(modes::Args),
     /// List the sound cards
@@ -49,9 +64,30 @@ enum Command {
     Man(manual::ManArgs),
 }
 
+impl Cli {
+    /// Reads the command line again behind its config file, if it names one.
+    fn configured(self) -> Outcome<Self> {
+        let options = match &self.command {
+            Command::Station(options) => options,
+            Command::Send(args) => &args.station,
+            Command::Tune(args) => &args.station,
+            _ => return Ok(self),
+        };
+        let Some(path) = &options.config else { return Ok(self) };
+        let mut words: Vec<_> = std::env::args_os().collect();
+        words.splice(2..2, config::read(path)?.into_iter().map(Into::into));
+        Self::try_parse_from(words).map_err(|error| Failure::usage(&error))
+    }
+}
+
 impl Command {
     fn run(self) -> Outcome {
         match self {
+            Self::Demo(args) => demo::run(args),
+            Self::Station(options) => station::run(&options),
+            Self::Send(args) => send::run(args),
+            Self::Monitor(args) => monitor::run(args),
+            Self::Tune(args) => tune::run(args),
             Self::Tx(args) => tx::run(args),
             Self::Rx(args) => rx::run(args),
             Self::Channel(args) => channel::run(args),
@@ -67,7 +103,7 @@ impl Command {
 /// Runs the program on the process's arguments.
 pub fn main() -> ExitCode {
     let outcome = match Cli::try_parse() {
-        Ok(cli) => cli.command.run(),
+        Ok(cli) => cli.configured().and_then(|cli| cli.command.run()),
         Err(help)
             if !help.use_stderr() || help.kind() == ErrorKind::DisplayHelpOnMissingArgumentOrSubcommand =>
         {

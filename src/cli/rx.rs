@@ -10,13 +10,13 @@ use data::Data;
 use sides::Sides;
 
 use super::listen::Listen;
-use super::stop::Stop;
 use super::{About, Failure, Outcome, note, print, progress};
 use crate::audio::{Input, Side};
 use crate::dsp::seconds;
 use crate::link::broadcast::{self, Assembler};
 use crate::modem::{Event, Mode, Service};
 use crate::station::tally::Tally;
+use crate::stop::Stop;
 
 #[derive(clap::Args)]
 pub struct Args {

@@ -1,4 +1,40 @@
-//! What is said over the modem. Nothing here has threads, I/O or a clock: time is a count of samples.
+//! What is said over the modem: links with selective-repeat ARQ, datagrams and one-way files.
+//! `docs/link.md` is the specification.
+//!
+//! Nothing here has threads, I/O or a clock: time is a count of samples. Inputs are `handle_*`
+//! methods and outputs are `poll_*` methods.
 
 pub mod broadcast;
+mod calling;
+mod callsign;
+pub mod datagram;
+mod endpoint;
+pub mod frame;
+mod identity;
+mod inbound;
+mod keying;
+mod morse;
+mod notice;
+mod outbound;
+mod rate;
+mod records;
+mod session;
+mod settings;
+#[cfg(test)]
+mod tests;
+mod transceiver;
+pub mod transfer;
 mod wire;
+
+pub use callsign::Callsign;
+pub use endpoint::Link;
+pub use keying::{Keying, Playout, framed};
+pub use morse::tone;
+pub use notice::{Ending, Notice, Phase, Progress};
+pub use settings::{Purpose, Settings, Timing};
+pub use transceiver::Transceiver;
+
+/// Milliseconds as a count of samples.
+pub const fn ms(milliseconds: u64) -> u64 {
+    milliseconds * (crate::dsp::SAMPLE_RATE_HZ as u64 / 1000)
+}

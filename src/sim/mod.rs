@@ -2,6 +2,7 @@
 
 pub mod bhargava;
 pub mod delivery;
+pub mod link;
 mod plot;
 mod rate;
 mod table;

@@ -1,4 +1,32 @@
 //! The threads and queues that join audio, modem, link, radio and host ports.
 
+mod busy;
+mod engine;
+mod inbox;
+mod listener;
 pub mod pipeline;
+pub mod player;
+pub mod rig;
+mod services;
+mod spectrum;
 pub mod tally;
+pub mod telemetry;
+mod transmitter;
+
+pub use engine::Engine;
+pub use inbox::Inbox;
+pub use listener::Listener;
+pub use services::{Errand, Services};
+pub use spectrum::BIN_HZ as SPECTRUM_BIN_HZ;
+pub use transmitter::Transmitter;
+
+/// Why a station cannot go on.
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    #[error(transparent)]
+    Audio(#[from] crate::audio::Error),
+    #[error(transparent)]
+    Radio(#[from] crate::radio::Error),
+    #[error("the audio pipe failed: {}", crate::files::explain(.0))]
+    Pipe(std::io::Error),
+}

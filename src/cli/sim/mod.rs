@@ -1,6 +1,7 @@
 //! `codem sim`: experiments. Each makes one table, which is printed, and drawn if asked.
 
 mod delivery;
+mod link;
 mod papers;
 
 use std::path::PathBuf;
@@ -35,6 +36,8 @@ enum Experiment {
     Delivery(delivery::SweepArgs),
     /// The SNR at which 90% of bursts arrive
     Threshold(delivery::Args),
+    /// Two whole stations through the audio channel: throughput, or how often a link opens
+    Link(link::Args),
     /// Results of Bhargava et al.: jamming, interleavers, repeated codes
     Bhargava(papers::Args<papers::Bhargava>),
 }
@@ -44,6 +47,7 @@ impl Experiment {
         match self {
             Self::Delivery(args) => args.run(runner),
             Self::Threshold(args) => args.run(runner),
+            Self::Link(args) => args.run(runner),
             Self::Bhargava(args) => args.run(runner),
         }
     }

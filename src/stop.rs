@@ -3,16 +3,15 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use super::Outcome;
 use crate::platform::STOP_SIGNALS;
 
-/// Whether the user or the system has asked the program to end.
+/// Whether the user, the system or another thread has asked the work to end.
 #[derive(Clone, Default)]
 pub struct Stop(Arc<AtomicBool>);
 
 impl Stop {
     /// From now on, the signals that would end the process only set this flag.
-    pub fn on_signals() -> Outcome<Self> {
+    pub fn on_signals() -> std::io::Result<Self> {
         let stop = Self::default();
         for &signal in STOP_SIGNALS {
             signal_hook::flag::register(signal, Arc::clone(&stop.0))?;
@@ -20,7 +19,22 @@ impl Stop {
         Ok(stop)
     }
 
+    pub fn ask(&self) {
+        self.0.store(true, Ordering::Relaxed);
+    }
+
     pub fn is_asked(&self) -> bool {
         self.0.load(Ordering::Relaxed)
+    }
+
+    /// Something that asks when it is dropped, so on a panic too.
+    pub fn on_drop(&self) -> impl Drop + use<> {
+        struct Guard(Stop);
+        impl Drop for Guard {
+            fn drop(&mut self) {
+                self.0.ask();
+            }
+        }
+        Guard(self.clone())
     }
 }

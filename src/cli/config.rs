@@ -1,0 +1,116 @@
+//! The config file. Its keys are turned into options, so the two can never differ in name or meaning.
+
+use std::path::Path;
+
+use clap::Args;
+use toml::Value;
+
+use super::station::Options;
+use super::{About, Failure, Outcome};
+use crate::files;
+
+const MAX_BYTES: usize = 1 << 20;
+/// The format, which a file may state as `version`.
+const VERSION: i64 = 1;
+
+/// The file's settings as command-line words.
+pub fn read(path: &Path) -> Outcome<Vec<String>> {
+    let text = files::read_text(path, MAX_BYTES).reading(path)?;
+    words(&text).map_err(|problem| Failure::Setup(format!("{}: {problem}", path.display())))
+}
+
+fn words(text: &str) -> Result<Vec<String>, String> {
+    let mut table: toml::Table = text.parse().map_err(|error: toml::de::Error| {
+        let line = 1 + text
+            .bytes()
+            .take(error.span().map_or(0, |span| span.start))
+            .filter(|&byte| byte == b'\n')
+            .count();
+        format!(
+            "line {line}: {}; write each setting as key = \"text\", a number, true or false",
+            error.message().trim()
+        )
+    })?;
+    if let Some(version) = table.remove("version").filter(|version| version.as_integer() != Some(VERSION)) {
+        return Err(format!("version {version} is not {VERSION}; it needs a later release of codem"));
+    }
+    table.iter().map(|(key, value)| word(key, value)).collect()
+}
+
+fn word(key: &str, value: &Value) -> Result<String, String> {
+    let text = match value {
+        Value::String(text) => text.clone(),
+        Value::Integer(_) | Value::Float(_) | Value::Boolean(_) => value.to_string(),
+        _ => {
+            return Err(format!(
+                "{key} must be text, a number, true or false; the file has no sections or lists"
+            ));
+        }
+    };
+    let word = format!("--{}={text}", key.replace('_', "-").to_ascii_lowercase());
+    let command =
+        Options::augment_args(clap::Command::new("config").no_binary_name(true).disable_help_flag(true));
+    match command.try_get_matches_from([&word]) {
+        Ok(matches) if matches.contains_id("config") => {
+            Err("one config file cannot name another; remove config".into())
+        }
+        Ok(_) => Ok(word),
+        Err(error) if error.kind() == clap::error::ErrorKind::UnknownArgument => {
+            let similar = error.get(clap::error::ContextKind::SuggestedArg).map(ToString::to_string);
+            let similar = similar.map(|option| format!("did you mean {}? ", option.trim_start_matches('-')));
+            Err(format!(
+                "there is no key {key:?}; {}`codem station --help` lists them",
+                similar.unwrap_or_default()
+            ))
+        }
+        Err(error) => Err(format!("{key}: {}", super::failure::complaint(&error))),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_example_is_valid() {
+        let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("configs");
+        let paths = std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path());
+        let examples: Vec<_> =
+            paths.filter(|path| path.extension().is_some_and(|end| end == "toml")).collect();
+        assert!(examples.len() >= 4);
+        for path in examples {
+            assert!(read(&path).unwrap().contains(&"--call=N0CALL".to_owned()), "{path:?}");
+            // So are the settings that are commented out.
+            let text = std::fs::read_to_string(&path).unwrap();
+            for setting in text
+                .lines()
+                .filter_map(|line| line.strip_prefix('#'))
+                .filter(|rest| rest.starts_with(char::is_alphabetic))
+            {
+                assert_eq!(words(setting).unwrap().len(), 1);
+            }
+        }
+    }
+
+    #[test]
+    fn keys_become_options() {
+        let words = words("version = 1\ndrive_db = -6.5\nmorse-id = true\ncall = 'n0aaa'").unwrap();
+        assert_eq!(words, ["--call=n0aaa", "--drive-db=-6.5", "--morse-id=true"]);
+    }
+
+    #[test]
+    fn mistakes_are_named() {
+        for (text, expected) in [
+            ("kis-port = 1", "did you mean kiss-port?"),
+            ("\ncall = N0AAA", "line 2"),
+            ("call = 'X'", "is not a callsign"),
+            ("lead-ms = 9999", "lead-ms: invalid value"),
+            ("[ptt]\nmethod = 1", "no sections"),
+            ("version = 2", "later release"),
+            ("config = 'a'", "cannot name another"),
+        ] {
+            let message = words(text).unwrap_err();
+            assert!(message.contains(expected) && !message.contains('\n'), "{message}");
+        }
+    }
+}

@@ -1,0 +1,39 @@
+//! `codem monitor`: the terminal UI, receive only.
+
+use std::time::Duration;
+
+use super::listen::Listen;
+use super::{About, Failure, Outcome};
+use crate::audio::Side;
+use crate::station::player::Player;
+use crate::station::{Listener, telemetry};
+use crate::stop::Stop;
+use crate::ui;
+
+/// A player that is waiting on a silent pipe is not waited for beyond this.
+const PATIENCE: Duration = Duration::from_secs(2);
+
+#[derive(clap::Args)]
+pub struct Args {
+    #[command(flatten)]
+    listen: Listen,
+}
+
+pub fn run(Args { listen }: Args) -> Outcome {
+    let input = listen.open(Side::Mix)?;
+    if !ui::is_possible() {
+        return Err(Failure::Setup("monitor needs a terminal; use `codem rx` without one".into()));
+    }
+    let (stop, (feed, console)) = (Stop::on_signals()?, telemetry::connect(true));
+    let mut player = Player::new(input, Listener::new(listen.options(), feed), listen.device.is_some());
+    if listen.name().is_file() {
+        let listen = listen.clone();
+        player.rewind = Some(Box::new(move || listen.open(Side::Mix).ok()));
+    }
+    let ((result, finished), player_stop) = (crossbeam_channel::bounded(1), stop.clone());
+    std::thread::spawn(move || result.send(player.run(&player_stop)));
+    let shown = ui::run(&listen.name().display().to_string(), &console, &stop);
+    stop.ask();
+    finished.recv_timeout(PATIENCE).unwrap_or(Ok(())).reading(listen.name())?;
+    Ok(shown?)
+}

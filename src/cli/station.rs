@@ -1,0 +1,57 @@
+//! `codem station`: the modem on a radio.
+
+mod assembly;
+mod options;
+mod watch;
+
+use std::net::SocketAddr;
+
+pub(super) use assembly::operate;
+pub(super) use options::{Options, band};
+pub(super) use watch::watch;
+
+use super::{Failure, Outcome, note};
+use crate::host::{kiss, vara};
+use crate::link::Purpose;
+use crate::radio::Method;
+use crate::station::{Inbox, Services};
+
+const DEFAULT_KISS_PORT: u16 = 8100;
+
+pub fn run(options: &Options) -> Outcome {
+    let mut settings = options.settings()?;
+    if options.inbox.exists() && !options.inbox.is_dir() {
+        return Err(Failure::Setup(format!("{} is not a folder; give --inbox one", options.inbox.display())));
+    }
+    if options.ptt == Method::Host && options.port == 0 {
+        return Err(Failure::Setup("--ptt host needs the command port; give --port a number".into()));
+    }
+    settings.answers.extend((options.inbox_limit_mb > 0).then_some(Purpose::Files));
+    let mut inbox = Inbox::new(options.inbox.clone(), u64::from(options.inbox_limit_mb) * 1_000_000);
+    let mut services = Services::new(Some(&mut inbox), None);
+
+    let at = |port| SocketAddr::new(options.bind, port);
+    let (mut greeting, mut warning) = (format!("{} is listening", settings.callsigns[0]), None);
+    if options.port != 0 {
+        let host_keys = options.ptt == Method::Host;
+        services.vara =
+            Some(vara::Server::bind(at(options.port), at(options.port + 1), &settings, host_keys)?);
+        greeting += &format!("; commands on {}, data on {}", at(options.port), options.port + 1);
+    }
+    let kiss_port = options.kiss_port.unwrap_or(DEFAULT_KISS_PORT);
+    if kiss_port != 0 {
+        match kiss::Server::bind(at(kiss_port)) {
+            Ok(server) => {
+                services.kiss = Some(server);
+                greeting += &format!("; KISS on {}", at(kiss_port));
+            }
+            // A second station on one computer should not fail over a port that it never asked for.
+            Err(error) if options.kiss_port.is_none() => warning = Some(format!("KISS is off: {error}.")),
+            Err(error) => return Err(error.into()),
+        }
+    }
+    let greeting: Vec<String> = [greeting + "."].into_iter().chain(warning).collect();
+    operate(options, settings, services, &greeting, |engine, stop| engine.run(stop))?;
+    note("The station has stopped.");
+    Ok(())
+}

@@ -1,0 +1,113 @@
+//! Putting a station together from its options.
+
+use std::hash::{BuildHasher, RandomState};
+use std::time::Duration;
+
+use super::{Options, watch};
+use crate::cli::{About, Failure, Outcome};
+use crate::link::{Link, Settings, Timing};
+use crate::modem::{self, Band};
+use crate::radio::{self, Method, Ptt, Wiring};
+use crate::station::rig::{CardNames, Cards, LockStep, Pipe, Rig};
+use crate::station::{self, Engine, Listener, Services, Transmitter, telemetry};
+use crate::stop::Stop;
+use crate::ui;
+
+const PIPE: &str = "pipe";
+
+impl Options {
+    /// The link's settings. It answers nothing yet.
+    pub fn settings(&self) -> Outcome<Settings> {
+        let missing =
+            || Failure::Setup("the station has no callsign; give --call, or call in the config file".into());
+        let mut modes = [self.mode, self.kiss_mode].into_iter().flatten();
+        if let Some(mode) = modes.find(|mode| self.bandwidth == Band::Narrow && mode.band() != Band::Narrow) {
+            return Err(Failure::Setup(format!(
+                "{mode} is wider than 500 Hz; choose a narrow mode, or --bandwidth 2400"
+            )));
+        }
+        Ok(Settings {
+            answers: Vec::new(),
+            band: self.bandwidth,
+            mode: self.mode,
+            datagram_mode: self.kiss_mode,
+            compress: !self.no_compression,
+            morse_id: self.morse_id,
+            timing: Timing { lead_ms: self.lead_ms, tail_ms: self.tail_ms, latency_ms: 0 },
+            timeout_s: self.timeout_s,
+            busy_wait_s: self.busy_wait_s,
+            ..Settings::new(self.call.ok_or_else(missing)?, RandomState::new().hash_one(0))
+        })
+    }
+
+    /// For the commands that serve no host.
+    pub fn refuse_host_ptt(&self) -> Outcome {
+        let message = "only `codem station` has a host to key the radio; choose another --ptt";
+        if self.ptt == Method::Host { Err(Failure::Setup(message.into())) } else { Ok(()) }
+    }
+
+    /// `None` for the pipe.
+    fn cards(&self) -> Outcome<Option<CardNames>> {
+        if self.audio.as_deref() == Some(PIPE) {
+            return Ok(None);
+        }
+        let card = |own: &Option<String>| {
+            let missing =
+                || Failure::Setup("no sound card is named; give --audio one from `codem devices`".into());
+            own.clone().or(self.audio.clone()).ok_or_else(missing)
+        };
+        Ok(Some(CardNames {
+            input: card(&self.input)?,
+            output: card(&self.output)?,
+            side: self.side,
+            buffer_ms: self.buffer_ms,
+        }))
+    }
+
+    fn transmitter(&self, card: &str, stop: &Stop) -> Outcome<Transmitter> {
+        let wiring = Wiring {
+            method: self.ptt,
+            address: self.rigctld.clone(),
+            data_input: self.ptt_data,
+            device: self.ptt_device.clone(),
+            inverted: self.ptt_invert,
+            gpio: self.ptt_gpio,
+            card: card.to_owned(),
+        };
+        let limit = Duration::from_secs(self.key_limit_s);
+        let ptt = radio::open(&wiring)?.map(|switch| Ptt::new(switch, limit, stop.clone())).transpose()?;
+        Ok(Transmitter::new(ptt, self.drive_db as f32, self.ptt == Method::Vox, limit))
+    }
+}
+
+/// Opens the radio and its audio, and shows the station while `work` runs it.
+pub fn operate(
+    options: &Options,
+    settings: Settings,
+    services: Services,
+    greeting: &[String],
+    work: impl FnOnce(Engine, &Stop) -> Result<(), station::Error> + Send,
+) -> Outcome {
+    let (stop, cards) = (Stop::on_signals()?, options.cards()?);
+    let transmitter = options.transmitter(cards.as_ref().map_or(PIPE, |cards| &cards.output), &stop)?;
+    let title =
+        cards.as_ref().filter(|_| !options.no_ui && ui::is_possible()).map(|cards| cards.input.clone());
+    let mut pipe;
+    let rig: Box<dyn Rig> = match cards {
+        Some(names) => Box::new(Cards::open(names)?),
+        None => {
+            pipe = Pipe::open();
+            Box::new(LockStep::new(&mut pipe))
+        }
+    };
+    let (feed, console) = telemetry::connect(title.is_some());
+    greeting.iter().for_each(|line| feed.log(line));
+    let receiver =
+        modem::Options { notch: !options.no_notch, blanker: !options.no_blanker, ..Default::default() };
+    let mut listener = Listener::new(receiver, feed);
+    if let Some(path) = &options.record {
+        listener.record(path).writing(path)?;
+    }
+    let engine = Engine::new(rig, transmitter, listener, Link::new(settings), services);
+    watch(title.as_deref(), &console, &stop, || work(engine, &stop))
+}

@@ -1,0 +1,153 @@
+//! The options of `station`, `send` and `tune`. Each is also a key of the config file.
+
+use std::net::{IpAddr, Ipv4Addr};
+use std::path::PathBuf;
+
+use clap::builder::BoolishValueParser;
+use clap::{Arg, ArgAction, value_parser};
+
+use crate::audio::Side;
+use crate::audio::card::DEFAULT_BUFFER_MS;
+use crate::cli::channel::within;
+use crate::link::{Callsign, Timing};
+use crate::modem::{Band, Mode};
+use crate::radio::Method;
+
+const AUDIO: &str = "Audio";
+const RADIO: &str = "Radio";
+const LINK: &str = "Link";
+const HOSTS: &str = "Host ports and inbox (station only)";
+
+#[derive(Debug, clap::Args)]
+#[command(mut_args = negatable)]
+pub struct Options {
+    /// A TOML file of these options, as `key = value`; the command line overrides it
+    #[arg(short, long, value_name = "FILE")]
+    pub config: Option<PathBuf>,
+    /// This station's callsign
+    #[arg(long, value_name = "CALLSIGN")]
+    pub call: Option<Callsign>,
+    /// Print a log instead of showing the terminal UI
+    #[arg(long)]
+    pub no_ui: bool,
+    /// Save what is received to this new WAV file
+    #[arg(long, value_name = "WAV")]
+    pub record: Option<PathBuf>,
+
+    /// The sound card, as `codem devices` names it; or `pipe` for standard input and output
+    #[arg(long, alias = "device", value_name = "DEVICE", help_heading = AUDIO)]
+    pub audio: Option<String>,
+    /// The sound card to record from, if not --audio
+    #[arg(long, alias = "input-device", value_name = "DEVICE", help_heading = AUDIO)]
+    pub input: Option<String>,
+    /// The sound card to play on, if not --audio
+    #[arg(long, alias = "output-device", value_name = "DEVICE", help_heading = AUDIO)]
+    pub output: Option<String>,
+    /// The side of a stereo input that the radio is on
+    #[arg(long, value_enum, default_value_t, help_heading = AUDIO)]
+    pub side: Side,
+    /// The sound card's period; raise it if there are overruns or underruns
+    #[arg(long, value_name = "MS", default_value_t = DEFAULT_BUFFER_MS, help_heading = AUDIO,
+        value_parser = value_parser!(u32).range(5..=250))]
+    pub buffer_ms: u32,
+    /// The transmit level, from -60 to 0
+    #[arg(long, value_name = "DB", default_value_t = 0.0, allow_negative_numbers = true, help_heading = AUDIO,
+        value_parser = within(-60.0, 0.0))]
+    pub drive_db: f64,
+    /// Do not cancel jamming carriers
+    #[arg(long, help_heading = AUDIO)]
+    pub no_notch: bool,
+    /// Do not blank static crashes
+    #[arg(long, help_heading = AUDIO)]
+    pub no_blanker: bool,
+
+    /// How the radio is keyed
+    #[arg(long, value_name = "METHOD", value_enum, default_value_t, help_heading = RADIO)]
+    pub ptt: Method,
+    /// Where rigctld listens
+    #[arg(long, value_name = "HOST:PORT", default_value = "127.0.0.1:4532", help_heading = RADIO)]
+    pub rigctld: String,
+    /// Have rigctld key the radio's data input (T 3) and not its default one (T 1)
+    #[arg(long, help_heading = RADIO)]
+    pub ptt_data: bool,
+    /// The serial port, or a CM108's hidraw device if it is not found by itself
+    #[arg(long, value_name = "PATH", help_heading = RADIO)]
+    pub ptt_device: Option<PathBuf>,
+    /// The serial line or GPIO pin is low to transmit
+    #[arg(long, help_heading = RADIO)]
+    pub ptt_invert: bool,
+    /// The CM108's pin
+    #[arg(long, value_name = "PIN", default_value_t = 3, help_heading = RADIO, value_parser = value_parser!(u8).range(1..=8))]
+    pub ptt_gpio: u8,
+    /// The wait between keying and the signal
+    #[arg(long, value_name = "MS", default_value_t = Timing::default().lead_ms, help_heading = RADIO,
+        value_parser = value_parser!(u32).range(0..=2000))]
+    pub lead_ms: u32,
+    /// The wait between the signal and unkeying; with VOX, the radio's hang time
+    #[arg(long, value_name = "MS", default_value_t = Timing::default().tail_ms, help_heading = RADIO,
+        value_parser = value_parser!(u32).range(0..=2000))]
+    pub tail_ms: u32,
+    /// Unkey the radio after this long, whatever else has gone wrong
+    #[arg(long, value_name = "SECONDS", default_value_t = 60, help_heading = RADIO,
+        value_parser = value_parser!(u64).range(35..=600))]
+    pub key_limit_s: u64,
+
+    /// Send data in this mode instead of adapting to the channel
+    #[arg(short, long, help_heading = LINK)]
+    pub mode: Option<Mode>,
+    /// The widest signal to send: 500, or 2400 for an SSB channel
+    #[arg(long, value_name = "HZ", default_value = "2400", help_heading = LINK, value_parser = band)]
+    pub bandwidth: Band,
+    /// Do not compress data
+    #[arg(long, help_heading = LINK)]
+    pub no_compression: bool,
+    /// Identify in Morse as well
+    #[arg(long, help_heading = LINK)]
+    pub morse_id: bool,
+    /// Give up a call, or a link on which nothing is heard, after this long
+    #[arg(long, value_name = "SECONDS", default_value_t = 90, help_heading = LINK,
+        value_parser = value_parser!(u32).range(5..=3600))]
+    pub timeout_s: u32,
+    /// Wait at most this long for a busy channel to clear before calling
+    #[arg(long, value_name = "SECONDS", default_value_t = 20, help_heading = LINK,
+        value_parser = value_parser!(u32).range(0..=3600))]
+    pub busy_wait_s: u32,
+
+    /// The VARA-style command port; data is on the next, and 0 turns both off
+    #[arg(long, default_value_t = 8300, help_heading = HOSTS, value_parser = value_parser!(u16).range(..65535))]
+    pub port: u16,
+    /// The KISS port; 0 turns it off [default: 8100, if that is free]
+    #[arg(long, value_name = "PORT", help_heading = HOSTS)]
+    pub kiss_port: Option<u16>,
+    /// The mode of KISS frames [default: --mode, or one for a poor channel at 4 dB]
+    #[arg(long, value_name = "MODE", help_heading = HOSTS)]
+    pub kiss_mode: Option<Mode>,
+    /// The address to listen on. Whoever can reach it can key the radio
+    #[arg(long, value_name = "ADDRESS", default_value_t = Ipv4Addr::LOCALHOST.into(), help_heading = HOSTS)]
+    pub bind: IpAddr,
+    /// The folder for files from `codem send`
+    #[arg(long, value_name = "FOLDER", default_value = "inbox", help_heading = HOSTS)]
+    pub inbox: PathBuf,
+    /// Refuse files once the inbox holds this much; 0 refuses their calls
+    #[arg(long, value_name = "MB", default_value_t = 1000, help_heading = HOSTS)]
+    pub inbox_limit_mb: u32,
+}
+
+/// Lets `--flag=false` override a config file's `flag = true`.
+fn negatable(arg: Arg) -> Arg {
+    if !matches!(arg.get_action(), ArgAction::SetTrue) {
+        return arg;
+    }
+    let optional = arg.action(ArgAction::Set).num_args(0..=1).require_equals(true).value_name("BOOL");
+    let flag =
+        optional.value_parser(BoolishValueParser::new()).default_value("false").default_missing_value("true");
+    flag.hide_default_value(true).hide_possible_values(true)
+}
+
+pub fn band(text: &str) -> Result<Band, &'static str> {
+    match text.trim() {
+        "500" => Ok(Band::Narrow),
+        "2300" | "2400" | "2750" => Ok(Band::Wide),
+        _ => Err("use 500 or 2400"),
+    }
+}

@@ -1,0 +1,9 @@
+//! The TCP ports that mail, chat and packet programs use. No socket ever blocks, and every queue
+//! is bounded, so no client can stall the modem or grow its memory.
+
+pub mod command;
+pub mod kiss;
+mod port;
+pub mod vara;
+
+pub use port::BindError;

@@ -1,0 +1,285 @@
+//! The VARA-style command and data ports, kept to the rules that Pat and other clients rely on.
+//! `docs/host-interfaces.md` lists them.
+
+mod data;
+mod orders;
+
+use std::fmt::Display;
+use std::net::SocketAddr;
+use std::time::{Duration, Instant};
+
+use data::DataPort;
+
+use super::command::Lines;
+use super::port::{BindError, Client, Port};
+use crate::link::{Link, Notice, Purpose, Settings};
+use crate::modem::Band;
+
+const ALIVE_INTERVAL: Duration = Duration::from_secs(60);
+/// Pat fails a write or a flush after a minute without a `BUFFER` line.
+const BUFFER_INTERVAL: Duration = Duration::from_secs(15);
+/// The two sockets are not ordered, so each waits this long for the other to fall quiet.
+const GRACE: Duration = Duration::from_millis(250);
+/// How long `DISCONNECTED` waits for the host to take the last data.
+const DRAIN_LIMIT: Duration = Duration::from_secs(10);
+const READ_BYTES: usize = 4096;
+
+/// What the host wants of the transmitter itself.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Request {
+    /// Stop whatever is being sent.
+    Cut,
+    /// Send a tone, this many decibels from the drive level.
+    Tune(f32),
+}
+
+/// A time on both clocks, since piped audio may run faster or slower than the host's own timers.
+#[derive(Clone, Copy)]
+pub struct Moment {
+    pub wall: Instant,
+    pub samples: u64,
+}
+
+impl Moment {
+    fn since(self, earlier: Self) -> Duration {
+        Duration::from_secs_f64(crate::dsp::seconds(self.samples - earlier.samples))
+            .max(self.wall - earlier.wall)
+    }
+}
+
+/// The host's link, as the host has been told of it.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum State {
+    Idle,
+    Dialling,
+    Linked,
+    /// `DISCONNECT` came at this time, and the data port may still hold some of what went before it.
+    Draining(Instant),
+    Closing,
+    /// The link ended at this time, and `DISCONNECTED` waits for the last data to be taken.
+    Ending(Instant),
+}
+
+/// The two ports and their one host.
+pub struct Server {
+    port: Port,
+    host: Option<Host>,
+    data: DataPort,
+    state: State,
+    /// The operator's settings, which come back when the host goes.
+    configured: Settings,
+    /// Whether the host keys the radio, so that nothing can be sent without it.
+    host_keys: bool,
+    is_busy: bool,
+    is_pending: bool,
+    last_buffer: (usize, Moment),
+    now: Moment,
+}
+
+/// A client of the command port, and what it has set.
+struct Host {
+    client: Client,
+    lines: Lines,
+    bandwidth_hz: u32,
+    is_chatting: bool,
+    tune_db: f32,
+    last_alive: Moment,
+}
+
+impl Server {
+    /// Listens for commands at `commands` and for data at `data`.
+    pub fn bind(
+        commands: SocketAddr,
+        data: SocketAddr,
+        configured: &Settings,
+        host_keys: bool,
+    ) -> Result<Self, BindError> {
+        let now = Moment { wall: Instant::now(), samples: 0 };
+        Ok(Self {
+            port: Port::bind(commands, "--port")?,
+            host: None,
+            data: DataPort::new(Port::bind(data, "--port")?, now.wall),
+            state: State::Idle,
+            configured: configured.clone(),
+            host_keys,
+            is_busy: false,
+            is_pending: false,
+            last_buffer: (0, now),
+            now,
+        })
+    }
+
+    pub fn has_host(&self) -> bool {
+        self.host.is_some()
+    }
+
+    /// Takes commands and moves data. Call it often, after handing over the link's notices.
+    pub fn serve(&mut self, link: &mut Link, now: Moment) -> Vec<Request> {
+        self.now = now;
+        // Data is read first, so that none written after a `CONNECT` is taken for a leftover.
+        self.data.receive(now.wall);
+        let mut requests = Vec::new();
+        if let Some(host) = &mut self.host {
+            host.client.flush();
+            for command in host.lines.push(&host.client.read(READ_BYTES)) {
+                requests.extend(self.obey(command, link));
+            }
+        }
+        // Status lines are never dropped, so a host that has stopped reading them must go.
+        if self.host.take_if(|host| !host.client.is_open() || host.client.is_stalled()).is_some() {
+            requests.extend(self.lose_host(link));
+        }
+        self.greet();
+        self.move_data(link);
+        if let Some(host) = self.host.as_mut().filter(|host| now.since(host.last_alive) >= ALIVE_INTERVAL) {
+            host.last_alive = now;
+            self.say("IAMALIVE");
+        }
+        requests
+    }
+
+    /// Passes on what concerns the host.
+    pub fn handle_notice(&mut self, notice: &Notice) {
+        if matches!(notice, Notice::Pending | Notice::Connected { .. })
+            && matches!(self.state, State::Ending(_))
+        {
+            self.disconnected();
+        }
+        match *notice {
+            Notice::Pending => {
+                self.is_pending = true;
+                self.say("PENDING");
+            }
+            Notice::Connected { caller, callee, band, purpose: Purpose::Stream } => {
+                self.is_pending = false;
+                self.state = State::Linked;
+                self.last_buffer = (0, self.now);
+                self.say(format_args!("CONNECTED {caller} {callee} {}", self.bandwidth_hz(band)));
+            }
+            // A link for the inbox keeps a scanning host paused until it is over.
+            Notice::Cancelled | Notice::Ended(_) if std::mem::take(&mut self.is_pending) => {
+                self.say("CANCELPENDING")
+            }
+            Notice::Ended(_) if self.state != State::Idle => self.state = State::Ending(self.now.wall),
+            Notice::Cq(call, band) if self.is_chatting() => {
+                self.say(format_args!("CQFRAME {call} {}", self.bandwidth_hz(band)));
+            }
+            _ => {}
+        }
+    }
+
+    /// Reports the SNR of a burst, in chat mode.
+    pub fn handle_snr(&mut self, snr_db: f32) {
+        if self.is_chatting() {
+            self.say(format_args!("SN {snr_db:.1}"));
+        }
+    }
+
+    pub fn set_keyed(&mut self, is_keyed: bool) {
+        self.say(if is_keyed { "PTT ON" } else { "PTT OFF" });
+    }
+
+    pub fn set_busy(&mut self, is_busy: bool) {
+        if std::mem::replace(&mut self.is_busy, is_busy) != is_busy {
+            self.say(if is_busy { "BUSY ON" } else { "BUSY OFF" });
+        }
+    }
+
+    pub fn report_lost_card(&mut self) {
+        self.say("MISSING SOUNDCARD");
+    }
+
+    /// Each line is one write and ends in CR alone, or Pat misses it.
+    fn say(&mut self, line: impl Display) {
+        if let Some(host) = &mut self.host {
+            host.client.send(format!("{line}\r").as_bytes());
+        }
+    }
+
+    fn is_chatting(&self) -> bool {
+        self.host.as_ref().is_some_and(|host| host.is_chatting)
+    }
+
+    fn bandwidth_hz(&self, band: Band) -> u32 {
+        if band == Band::Narrow {
+            500
+        } else {
+            self.host.as_ref().map_or(0, |host| host.bandwidth_hz).max(2300)
+        }
+    }
+
+    /// Takes a new host, unless there is one.
+    fn greet(&mut self) {
+        let Some(client) = self.port.accept().filter(|_| self.host.is_none()) else { return };
+        let (lines, last_alive) = (Lines::default(), self.now);
+        self.host =
+            Some(Host { client, lines, bandwidth_hz: 2300, is_chatting: false, tune_db: 0.0, last_alive });
+        if self.is_busy {
+            self.say("BUSY ON");
+        }
+    }
+
+    /// A close that the host had asked for goes on without it; anything else of its is dropped.
+    fn lose_host(&mut self, link: &mut Link) -> Option<Request> {
+        link.settings = Settings { timing: link.settings.timing, ..self.configured.clone() };
+        let is_live = matches!(self.state, State::Dialling | State::Linked);
+        if is_live {
+            link.abort();
+        }
+        (is_live || self.host_keys || link.progress().phase == crate::link::Phase::Idle)
+            .then_some(Request::Cut)
+    }
+
+    fn move_data(&mut self, link: &mut Link) {
+        let wall = self.now.wall;
+        match self.state {
+            State::Idle if !self.is_pending => self.data.discard(),
+            State::Idle | State::Dialling => {}
+            State::Linked | State::Draining(_) | State::Closing => {
+                let took_some = self.data.offer(link);
+                self.data.deliver(link, wall);
+                self.report_buffer(link, took_some);
+                if matches!(self.state, State::Draining(since) if wall - since >= GRACE && self.data.is_quiet(wall, GRACE))
+                {
+                    self.state = State::Closing;
+                    link.close();
+                }
+                if self.state == State::Closing {
+                    self.data.discard();
+                }
+            }
+            State::Ending(since) => {
+                self.data.discard();
+                if link.progress().queued_bytes == 0 {
+                    self.report_buffer(link, false);
+                }
+                if self.data.deliver(link, wall) >= GRACE || wall - since >= DRAIN_LIMIT {
+                    self.disconnected();
+                }
+            }
+        }
+    }
+
+    fn disconnected(&mut self) {
+        self.state = State::Idle;
+        self.say("DISCONNECTED");
+    }
+
+    /// Pat stops writing at 889 bytes, which would starve a long burst. So the burst in flight and
+    /// the next are left out of the count, which is zero only when everything is acknowledged.
+    fn report_buffer(&mut self, link: &Link, has_grown: bool) {
+        let queued_bytes = link.progress().queued_bytes + self.data.waiting_bytes();
+        let (reported_bytes, reported_at) = self.last_buffer;
+        if has_grown
+            || queued_bytes != reported_bytes
+            || queued_bytes > 0 && self.now.since(reported_at) >= BUFFER_INTERVAL
+        {
+            self.last_buffer = (queued_bytes, self.now);
+            let count = queued_bytes.saturating_sub(2 * link.burst_bytes()).max(queued_bytes.min(1));
+            self.say(format_args!("BUFFER {count}"));
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,70 @@
+//! The data port: an unframed stream each way. When either side is full, the other waits.
+
+use std::time::{Duration, Instant};
+
+use crate::host::port::{Client, Port};
+use crate::link::Link;
+
+const READ_BYTES: usize = 64 << 10;
+
+pub struct DataPort {
+    pub(super) port: Port,
+    client: Option<Client>,
+    /// Read from the host, and not yet taken by the link.
+    waiting: Vec<u8>,
+    last_received: Instant,
+    last_delivered: Option<Instant>,
+}
+
+impl DataPort {
+    pub fn new(port: Port, now: Instant) -> Self {
+        Self { port, client: None, waiting: Vec::new(), last_received: now, last_delivered: None }
+    }
+
+    /// Reads what there is room for, and takes a new client if the last has gone.
+    pub fn receive(&mut self, now: Instant) {
+        if let Some(client) = &mut self.client {
+            client.flush();
+            let bytes = client.read(READ_BYTES - self.waiting.len());
+            if !bytes.is_empty() {
+                self.last_received = now;
+            }
+            self.waiting.extend(bytes);
+        }
+        self.client = self.client.take().filter(Client::is_open).or_else(|| self.port.accept());
+    }
+
+    pub fn waiting_bytes(&self) -> usize {
+        self.waiting.len()
+    }
+
+    pub fn discard(&mut self) {
+        self.waiting.clear();
+    }
+
+    /// Whether all that the host wrote has been taken, and it has written nothing for a while.
+    pub fn is_quiet(&self, now: Instant, duration: Duration) -> bool {
+        self.waiting.is_empty() && now - self.last_received >= duration
+    }
+
+    /// Gives the link what it has room for, and says whether it took any.
+    pub fn offer(&mut self, link: &mut Link) -> bool {
+        self.waiting.drain(..link.write(&self.waiting)).len() > 0
+    }
+
+    /// Gives the host what it has room for, and says how long it has had everything.
+    pub fn deliver(&mut self, link: &mut Link, now: Instant) -> Duration {
+        while let Some(client) = self.client.as_mut().filter(|client| !client.is_stalled()) {
+            let bytes = link.read();
+            if bytes.is_empty() {
+                break;
+            }
+            client.send(&bytes);
+            self.last_delivered = Some(now);
+        }
+        if self.client.as_ref().is_some_and(|client| !client.is_flushed()) {
+            self.last_delivered = Some(now);
+        }
+        self.last_delivered.map_or(Duration::MAX, |delivered| now - delivered)
+    }
+}

@@ -1,0 +1,91 @@
+//! What each of the host's commands does.
+
+use super::{Request, Server, State};
+use crate::host::command::Command;
+use crate::link::{Link, Purpose};
+use crate::modem::Band;
+
+/// Some clients look for VARA's own words at the start, and a version that has what they need.
+const VERSION: &str = concat!("VERSION VARA HF v4.9.0 compatible, codem ", env!("CARGO_PKG_VERSION"));
+
+impl Server {
+    /// Carries out a command and answers it.
+    pub(super) fn obey(&mut self, command: Command, link: &mut Link) -> Option<Request> {
+        let host = self.host.as_mut()?;
+        let (mut reply, mut request) = ("OK".to_owned(), None);
+        match command {
+            Command::MyCall(calls) => {
+                link.settings.callsigns = [calls, self.configured.callsigns.clone()].concat()
+            }
+            Command::Listen(is_on) => listen(link, is_on),
+            Command::Chat(is_on) => {
+                host.is_chatting = is_on;
+                if is_on {
+                    listen(link, true);
+                }
+            }
+            Command::Connect(calls) => {
+                self.dial(calls, link);
+                return None;
+            }
+            Command::Disconnect => match self.state {
+                State::Dialling => link.abort(),
+                State::Linked => self.state = State::Draining(self.now.wall),
+                _ => {}
+            },
+            Command::Abort if matches!(self.state, State::Idle | State::Ending(_)) => {}
+            Command::Abort => {
+                link.abort();
+                request = Some(Request::Cut);
+            }
+            Command::Bandwidth(hz) => {
+                host.bandwidth_hz = hz;
+                link.settings.band = if hz == 500 { Band::Narrow } else { self.configured.band };
+            }
+            Command::Compression(is_on) => link.settings.compress = is_on && self.configured.compress,
+            Command::MorseId(is_on) => link.settings.morse_id = is_on || self.configured.morse_id,
+            Command::Cq(call) => link.call_cq(call),
+            Command::Version => reply = VERSION.into(),
+            Command::CleanBuffer => {
+                if self.state != State::Idle {
+                    self.data.discard();
+                    link.discard_unsent();
+                }
+                let is_empty = self.state == State::Idle || link.progress().queued_bytes == 0;
+                reply = format!("CLEANTXBUFFER {}", if is_empty { "BUFFEREMPTY" } else { "FAILED" });
+            }
+            Command::Tune(Some(level_db)) if self.state == State::Idle => {
+                host.tune_db = level_db;
+                request = Some(Request::Tune(level_db));
+            }
+            Command::Tune(None) => request = (self.state == State::Idle).then_some(Request::Cut),
+            Command::AskTune => reply = format!("TUNE {}", host.tune_db),
+            Command::Accepted => {}
+            Command::Tune(Some(_)) | Command::Wrong => reply = "WRONG".into(),
+        }
+        self.say(reply);
+        request
+    }
+
+    /// Pat ignores `WRONG` and never times a dial out, so one that cannot start must end as well.
+    fn dial(&mut self, calls: Option<(crate::link::Callsign, crate::link::Callsign)>, link: &mut Link) {
+        if matches!(self.state, State::Ending(_)) {
+            self.disconnected();
+        }
+        if self.state != State::Idle {
+            return self.say("WRONG");
+        }
+        if calls.is_some_and(|(caller, callee)| link.call_as(caller, callee, Purpose::Stream)) {
+            self.state = State::Dialling;
+            self.say("OK");
+        } else {
+            self.say("WRONG");
+            self.disconnected();
+        }
+    }
+}
+
+fn listen(link: &mut Link, is_on: bool) {
+    link.settings.answers.retain(|&purpose| purpose != Purpose::Stream);
+    link.settings.answers.extend(is_on.then_some(Purpose::Stream));
+}

@@ -1,0 +1,138 @@
+//! The receiving half of the ARQ: puts blocks in their places, and adds the soft values of a repeat
+//! to those of the block that failed (Chase, "Code combining", 1985).
+
+use std::collections::VecDeque;
+use std::ops::Range;
+
+use super::frame::{Key, Receipt, segment};
+use super::outbound::WINDOW_BYTES;
+use super::records::{Garbled, Unpacker};
+use crate::modem::{Block, Received};
+
+/// With this much unread, further blocks are refused.
+const UNREAD_BYTES: usize = 128 << 10;
+
+/// What a burst of this link brought.
+#[derive(Clone, Copy, Debug)]
+pub struct Arrival {
+    /// A block carried the link's key, so the burst was surely from the other station.
+    pub is_authentic: bool,
+    pub is_whole: bool,
+}
+
+/// The bytes that this station has received.
+pub struct Inbound {
+    key: Key,
+    combine: bool,
+    /// The stream from `next` on, with its gaps.
+    window: VecDeque<Option<u8>>,
+    next: u64,
+    unpacker: Unpacker,
+    /// The blocks of the last burst that its receipt leaves out, and their size.
+    held: (Vec<Block>, usize),
+    receipt: Receipt,
+    pub read_bytes: u64,
+    pub combined_blocks: u64,
+}
+
+impl Inbound {
+    pub fn new(key: Key, combine: bool) -> Self {
+        Self {
+            key,
+            combine,
+            window: VecDeque::new(),
+            next: 0,
+            unpacker: Unpacker::default(),
+            held: (Vec::new(), 0),
+            receipt: Receipt::default(),
+            read_bytes: 0,
+            combined_blocks: 0,
+        }
+    }
+
+    /// The receipt of the last burst heard.
+    pub fn receipt(&self) -> Receipt {
+        self.receipt
+    }
+
+    /// The length of the stream up to its first gap.
+    pub fn end(&self) -> u64 {
+        self.next
+    }
+
+    pub fn is_full(&self) -> bool {
+        self.unpacker.waiting_bytes() >= UNREAD_BYTES
+    }
+
+    pub fn read(&mut self) -> Result<Vec<u8>, Garbled> {
+        self.unpacker.read().inspect(|data| self.read_bytes += data.len() as u64)
+    }
+
+    /// Takes a burst whose tag is this link's. `None` if its blocks show that it is another's.
+    pub fn handle_burst(&mut self, burst: &Received) -> Option<Arrival> {
+        if burst.blocks.iter().filter_map(Block::data).any(|block| self.locate(block).is_none()) {
+            return None;
+        }
+        let blocks = self.combine(burst);
+        let is_authentic = blocks.iter().filter_map(Block::data).any(|block| self.locate(block).is_some());
+        let is_full = self.is_full();
+        let spans: Vec<_> =
+            blocks.iter().map(|block| self.store(block.data().filter(|_| !is_full)?)).collect();
+        let failed = spans.iter().enumerate().filter(|(_, span)| span.is_none());
+        let bits = failed.fold(Receipt::all_bits(spans.len()), |bits, (block, _)| bits & !(1 << (block % 8)));
+        let spans: Vec<_> = spans.into_iter().map(Option::unwrap_or_default).collect();
+        self.receipt = if bits == 0 { self.receipt.after_failure() } else { Receipt::new(bits, &spans) };
+        let left_out = blocks.into_iter().enumerate().filter(|(index, _)| !Receipt::covers(bits, *index));
+        self.held = (left_out.map(|(_, block)| block).collect(), burst.announcement.layout.block_bytes);
+        while let Some(&Some(byte)) = self.window.front() {
+            self.unpacker.push(std::iter::once(byte));
+            self.window.pop_front();
+            self.next += 1;
+        }
+        Some(Arrival { is_authentic, is_whole: self.held.0.is_empty() })
+    }
+
+    /// A repeat holds exactly the blocks that were left out. A fresh burst usually starts with
+    /// them, so their sum is tried there too, but not kept.
+    fn combine(&mut self, burst: &Received) -> Vec<Block> {
+        let (header, mut blocks) = (burst.announcement, burst.blocks.clone());
+        let (held, held_bytes) = std::mem::take(&mut self.held);
+        let is_repeat = header.redundancy != 0 && held.len() == blocks.len();
+        if !self.combine || held_bytes != header.layout.block_bytes {
+            return blocks;
+        }
+        for (block, held) in blocks.iter_mut().zip(held) {
+            match (&*block, held) {
+                (Block::Good { .. }, _) => {}
+                (Block::Failed(Some(new)), Block::Failed(Some(mut sum))) => {
+                    sum.absorb(new);
+                    if let Some(data) = sum.decode() {
+                        self.combined_blocks += 1;
+                        *block = Block::Good { data, corrected: true };
+                    } else if is_repeat {
+                        *block = Block::Failed(Some(sum));
+                    }
+                }
+                (_, held) if is_repeat => *block = held,
+                _ => {}
+            }
+        }
+        blocks
+    }
+
+    /// A block's place and bytes, if it lies where one of this link's could.
+    fn locate<'a>(&self, block: &'a [u8]) -> Option<(Range<u64>, &'a [u8])> {
+        let (start, data) = segment::parse(block, self.key)?;
+        let span = start..start + data.len() as u64;
+        (start + WINDOW_BYTES >= self.next && span.end <= self.next + WINDOW_BYTES).then_some((span, data))
+    }
+
+    fn store(&mut self, block: &[u8]) -> Option<Range<u64>> {
+        let (span, data) = self.locate(block)?;
+        self.window.resize(self.window.len().max(span.end.saturating_sub(self.next) as usize), None);
+        for (position, &byte) in span.clone().zip(data).filter(|(position, _)| *position >= self.next) {
+            self.window[(position - self.next) as usize] = Some(byte);
+        }
+        Some(span)
+    }
+}

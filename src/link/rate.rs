@@ -1,0 +1,264 @@
+//! Rate control. The receiver advises the mode with the most expected throughput over its recent
+//! measurements, corrected by what its blocks really did; the sender decides between that mode and
+//! further parity, and how long a burst to risk.
+//!
+//! Every level here is at the transmitter's peak, where all modes are alike: SNR plus crest factor.
+
+use std::collections::VecDeque;
+
+use super::frame::segment;
+use super::ms;
+use super::outbound::{Outbound, Verdict};
+use crate::dsp::level::{db, from_db};
+use crate::modem::{Band, Burst, Grade, HeardControl, Mode, Quality, Rating, Received};
+
+/// How many bursts' measurements are weighed, and how much less each counts than the next.
+const HISTORY: usize = 8;
+const HISTORY_DECAY: f32 = 0.7;
+/// Older measurements of data give way to those of control bursts.
+const FRESH_SAMPLES: u64 = ms(45_000);
+/// What fading is taken to cost when only the plain SNR is known.
+const UNKNOWN_FADING_DB: f32 = 3.0;
+/// The spread of the next burst's level about one that was measured.
+const UNCERTAINTY_DB: f32 = 0.5;
+/// A mode's rating is for 90% of whole bursts; half of its blocks arrive this much lower.
+const MIDPOINT_DB: f32 = -0.6;
+/// Turnarounds and the acknowledgement, beyond one beacon.
+const CYCLE_OVERHEAD_S: f64 = 0.5;
+const LONGEST_BURST_SAMPLES: u64 = ms(20_000);
+/// A burst in a mode far above any that has worked is kept short, as it may well be wasted.
+const PROBE_SAMPLES: u64 = ms(2500);
+const PROBE_ABOVE_DB: f32 = 6.0;
+
+/// The level that a mode needs on a steady channel.
+fn need_db(mode: Mode) -> f32 {
+    mode.rating().awgn_db + mode.rating().papr_db
+}
+
+/// The fastest mode that `holds`, or else the sturdiest.
+fn fastest(band: Band, holds: impl Fn(Mode) -> bool) -> Mode {
+    let fastest =
+        Mode::ladder(band).filter(|&mode| holds(mode)).max_by(|a, b| a.net_bps().total_cmp(&b.net_bps()));
+    fastest.or(Mode::ladder(band).next()).expect("every band has a ladder")
+}
+
+/// The fastest mode that works on a poor channel at this mean SNR.
+pub fn mode_for_poor(band: Band, snr_db: f32) -> Mode {
+    fastest(band, |mode| mode.rating().poor_db <= snr_db)
+}
+
+/// A mode that needs this much less than `mode` does.
+pub fn sturdier(band: Band, mode: Mode, by_db: f32) -> Mode {
+    if by_db <= 0.0 { mode } else { fastest(band, |other| need_db(other) <= need_db(mode) - by_db) }
+}
+
+/// The briefest grade of the band that is at least this long.
+pub fn grade_in(band: Band, grade: Grade) -> Grade {
+    Grade::all(band).find(|&other| other >= grade).unwrap_or(grade)
+}
+
+/// The receiver's part: what the other station should send.
+pub struct Advisor {
+    band: Band,
+    /// The time and effective level of recent data bursts, newest first.
+    history: VecDeque<(u64, f32)>,
+    /// The smoothed plain level of everything heard.
+    level_db: f32,
+    /// How much more than their ratings the modes have turned out to need: all, and each by number.
+    bias_db: f32,
+    penalty_db: [f32; 64],
+    delay_ms: f32,
+    doppler_hz: f32,
+    /// Margin added to control bursts because some were lost.
+    caution_db: f32,
+    now: u64,
+}
+
+impl Advisor {
+    /// Starts from the call or its answer.
+    pub fn new(band: Band, quality: &Quality, rating: Rating) -> Self {
+        Self {
+            band,
+            history: VecDeque::new(),
+            level_db: quality.snr_db + rating.papr_db,
+            bias_db: 0.0,
+            penalty_db: [0.0; 64],
+            delay_ms: quality.delay_spread_ms.unwrap_or(0.0),
+            doppler_hz: 0.0,
+            caution_db: 0.0,
+            now: 0,
+        }
+    }
+
+    pub fn handle_control(&mut self, heard: &HeardControl) {
+        let rating = heard.control.grade.rating(heard.control.band);
+        self.observe(heard.end_sample, heard.quality.snr_db + rating.papr_db, 0.25);
+    }
+
+    pub fn handle_burst(&mut self, burst: &Received) {
+        let (header, quality) = (burst.announcement, &burst.quality);
+        let (mode, crest_db) = (header.mode, header.mode.rating().papr_db);
+        self.observe(header.end_sample, quality.snr_db + crest_db, 0.5);
+        let smooth = |old: &mut f32, new: Option<f32>| *old += 0.5 * (new.unwrap_or(*old) - *old);
+        smooth(&mut self.delay_ms, quality.delay_spread_ms);
+        smooth(&mut self.doppler_hz, quality.doppler_spread_hz);
+        let level_db = quality.effective_snr_db.unwrap_or(quality.snr_db - UNKNOWN_FADING_DB) + crest_db;
+        self.history.truncate(HISTORY - 1);
+        self.history.push_front((header.end_sample, level_db));
+        if mode.is_native() && header.redundancy == 0 {
+            let good = burst.blocks.iter().filter_map(|block| block.data()).count();
+            self.learn(mode, level_db, good as f32 / burst.blocks.len().max(1) as f32);
+        }
+    }
+
+    /// A reply that was asked for has come, or has not.
+    pub fn handle_reply(&mut self, came: bool) {
+        self.caution_db = (self.caution_db + if came { -0.25 } else { 1.5 }).clamp(0.0, 6.0);
+    }
+
+    /// The mode to ask for.
+    pub fn mode(&self) -> Mode {
+        let recent = self.history.iter().filter(|(time, _)| time + FRESH_SAMPLES >= self.now);
+        let mut levels_db: Vec<f32> = recent.map(|(_, level_db)| *level_db).collect();
+        if levels_db.is_empty() {
+            levels_db.push(self.level_db - UNKNOWN_FADING_DB);
+        }
+        let throughput = |mode: Mode| {
+            let need_db = self.need_db(mode);
+            let shares = levels_db.iter().rev().map(|level_db| useful_share(level_db - need_db));
+            goodput(mode) * shares.fold(0.0, |sum, share| sum * HISTORY_DECAY + share)
+        };
+        let rated = Mode::ladder(self.band).map(|mode| (mode, throughput(mode)));
+        let best = rated.reduce(|best, next| if next.1 > best.1 { next } else { best });
+        best.expect("every band has a ladder").0
+    }
+
+    /// The grade to ask for, when `unanswered` transmissions in a row have had no reply.
+    pub fn grade(&self, unanswered: u32) -> Grade {
+        let level_db = self.level_db - self.caution_db - 2.0 * unanswered.saturating_sub(1) as f32;
+        let holds =
+            |grade: &Grade| grade.rating(self.band).poor_db + grade.rating(self.band).papr_db <= level_db;
+        Grade::all(self.band).find(holds).or(Grade::all(self.band).last()).expect("every band has grades")
+    }
+
+    fn observe(&mut self, now: u64, level_db: f32, weight: f32) {
+        self.now = now;
+        self.level_db += weight * (level_db - self.level_db);
+    }
+
+    /// The outer loop: a surprise moves the thresholds, this mode's most, and is slowly forgotten.
+    fn learn(&mut self, mode: Mode, level_db: f32, good_share: f32) {
+        let margin_db = level_db - self.need_db(mode);
+        let surprise = success(margin_db) - good_share;
+        self.bias_db = (0.97 * self.bias_db + 0.4 * surprise).clamp(-2.0, 6.0);
+        self.penalty_db.iter_mut().for_each(|penalty_db| *penalty_db *= 0.97);
+        // A failure with much margin in hand means that the mode does not suit the channel.
+        self.penalty_db[usize::from(mode.id())] += surprise * (0.6 + 0.5 * margin_db.clamp(0.0, 12.0));
+    }
+
+    fn need_db(&self, mode: Mode) -> f32 {
+        let rating = mode.rating();
+        let excess = (self.delay_ms / rating.max_delay_ms).max(self.doppler_hz / rating.max_doppler_hz);
+        need_db(mode)
+            + self.bias_db
+            + self.penalty_db[usize::from(mode.id())]
+            + 10.0 * (excess - 1.1).clamp(0.0, 3.0)
+    }
+}
+
+/// Data bytes per second while every block arrives.
+fn goodput(mode: Mode) -> f32 {
+    let data_bytes = mode.packet_bytes() - mode.layout(mode.packet_bytes()).blocks * segment::HEADER_BYTES;
+    let cycle_s =
+        mode.burst_seconds() + crate::dsp::seconds(mode.grade().samples() as u64) + CYCLE_OVERHEAD_S;
+    (data_bytes as f64 / cycle_s) as f32
+}
+
+/// The chance that a block arrives with this margin over its mode's rating.
+fn success(margin_db: f32) -> f32 {
+    1.0 / (1.0 + ((MIDPOINT_DB - margin_db) / (0.55 * UNCERTAINTY_DB)).exp())
+}
+
+/// The share of a mode's rate that is left when failed blocks are repeated until they add up.
+fn useful_share(margin_db: f32) -> f32 {
+    let repeated = (0.7 * from_db(margin_db)).min(0.5) * from_db(margin_db.min(0.0) / 4.0);
+    success(margin_db) + (1.0 - success(margin_db)) * repeated
+}
+
+/// The sender's part: what to send next.
+pub struct Selector {
+    band: Band,
+    pinned: Option<Mode>,
+    /// The other station's latest advice.
+    pub advised: Mode,
+    /// What the last mode that delivered anything needs.
+    proven_db: Option<f32>,
+    /// Bursts in a row that were not heard at all.
+    misses: u32,
+}
+
+impl Selector {
+    pub fn new(band: Band, pinned: Option<Mode>, advised: Mode) -> Self {
+        Self { band, pinned, advised, proven_db: None, misses: 0 }
+    }
+
+    /// Advice that names a mode which this release lacks is ignored.
+    pub fn handle_advice(&mut self, number: u8) {
+        self.advised = Mode::ladder(self.band).find(|mode| mode.id() == number).unwrap_or(self.advised);
+    }
+
+    pub fn handle_verdict(&mut self, mode: Mode, verdict: Verdict) {
+        self.misses = if verdict == Verdict::Missed { self.misses + 1 } else { 0 };
+        if verdict == Verdict::Delivered {
+            self.proven_db = Some(need_db(mode));
+        }
+    }
+
+    /// The mode of the next fresh burst.
+    pub fn mode(&self) -> Mode {
+        self.pinned
+            .unwrap_or_else(|| sturdier(self.band, self.advised, 3.0 * self.misses.saturating_sub(1) as f32))
+    }
+
+    /// The next burst. `outbound` must have data and nothing in flight.
+    pub fn next_burst(&self, outbound: &mut Outbound, combine: bool) -> Burst {
+        let mode = self.mode();
+        let repeat_mode = self.repeat_mode(outbound, mode).filter(|_| combine);
+        repeat_mode
+            .and_then(|mode| outbound.repeat(mode))
+            .unwrap_or_else(|| outbound.fresh(mode, self.payload_bytes(mode)))
+    }
+
+    /// Further parity is worth sending while, with it, the failed blocks should add up to enough.
+    /// A few failures among many ride in the next fresh burst instead, and save a turnaround.
+    fn repeat_mode(&self, outbound: &Outbound, mode: Mode) -> Option<Mode> {
+        const MOST_FAILURES: u32 = 4;
+        const MOST_FAILURES_PINNED: u32 = 12;
+        const HOPE_DB: f32 = 3.0;
+        let failed = outbound.failed().filter(|failed| failed.mode.is_native() && failed.were_most)?;
+        if self.pinned.is_some() {
+            return (failed.failures < MOST_FAILURES_PINNED).then_some(mode);
+        }
+        let shortfall_db = need_db(failed.mode) - need_db(mode);
+        let is_hopeful =
+            failed.failures < MOST_FAILURES && shortfall_db <= db(1.0 + failed.failures as f32) + HOPE_DB;
+        is_hopeful.then_some(if shortfall_db < 0.0 && failed.fits(mode) { mode } else { failed.mode })
+    }
+
+    /// The payload of the longest burst worth risking.
+    fn payload_bytes(&self, mode: Mode) -> usize {
+        let is_proven = self.proven_db.is_some_and(|proven_db| need_db(mode) <= proven_db + PROBE_ABOVE_DB);
+        let limit_samples = if self.pinned.is_some() || is_proven && self.misses == 0 {
+            LONGEST_BURST_SAMPLES
+        } else {
+            PROBE_SAMPLES.max(6 * mode.grade().samples() as u64).min(LONGEST_BURST_SAMPLES)
+        };
+        let mut payload_bytes = mode.packet_bytes();
+        while mode.burst_samples(payload_bytes) as u64 > limit_samples
+            && payload_bytes > 4 * segment::HEADER_BYTES
+        {
+            payload_bytes -= payload_bytes.div_ceil(8);
+        }
+        payload_bytes
+    }
+}

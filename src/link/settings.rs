@@ -1,0 +1,127 @@
+//! What an operator chooses about a link.
+
+use super::callsign::Callsign;
+use super::ms;
+use crate::modem::{Band, Mode};
+
+/// What a link carries.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Purpose {
+    /// A stream of bytes each way, for a host program.
+    Stream,
+    /// Files for the called station's inbox.
+    Files,
+}
+
+/// How long the radio takes to turn round. Each end tells the other, and both allow for it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Timing {
+    /// From keying the radio to the first sample.
+    pub lead_ms: u32,
+    /// From the last sample to unkeying.
+    pub tail_ms: u32,
+    /// The delay of the sound card, in and out together.
+    pub latency_ms: u32,
+}
+
+impl Default for Timing {
+    fn default() -> Self {
+        Self { lead_ms: 100, tail_ms: 30, latency_ms: 0 }
+    }
+}
+
+impl Timing {
+    /// The durations that four bits can announce.
+    const STEPS_MS: [u32; 16] =
+        [0, 20, 40, 60, 80, 100, 150, 200, 300, 400, 500, 700, 1000, 1500, 2200, 4000];
+
+    /// Lead with latency, then tail, each rounded up to a step.
+    pub(super) fn to_byte(self) -> u8 {
+        let step =
+            |duration_ms| Self::STEPS_MS.iter().position(|&step| step >= duration_ms).unwrap_or(15) as u8;
+        step(self.lead_ms + self.latency_ms) << 4 | step(self.tail_ms)
+    }
+
+    pub(super) fn from_byte(byte: u8) -> Self {
+        let step = |index: u8| Self::STEPS_MS[usize::from(index)];
+        Self { lead_ms: step(byte >> 4), tail_ms: step(byte & 15), latency_ms: 0 }
+    }
+
+    pub(crate) fn lead_samples(self) -> u64 {
+        ms(self.lead_ms.into())
+    }
+
+    pub(crate) fn tail_samples(self) -> u64 {
+        ms(self.tail_ms.into())
+    }
+}
+
+/// A station's settings. A change applies from the next link on.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Settings {
+    /// The callsigns that it answers to. It calls and identifies with the first.
+    pub callsigns: Vec<Callsign>,
+    /// The kinds of call that it answers.
+    pub answers: Vec<Purpose>,
+    /// The widest band that it transmits in.
+    pub band: Band,
+    /// Send data in this mode, whatever the channel.
+    pub mode: Option<Mode>,
+    /// Compress what it sends.
+    pub compress: bool,
+    /// Identify in Morse as well.
+    pub morse_id: bool,
+    /// The radio's turnaround.
+    pub timing: Timing,
+    /// Give up a call, or a link on which nothing is heard, after this long.
+    pub timeout_s: u32,
+    /// Wait at most this long for a busy channel to clear before calling.
+    pub busy_wait_s: u32,
+    /// The source of session numbers and random waits. Give each run its own.
+    pub seed: u64,
+    /// The mode of datagrams, if not the default.
+    pub(crate) datagram_mode: Option<Mode>,
+    /// Keep the soft values of failed blocks. Only an experiment turns this off.
+    pub(crate) combine: bool,
+}
+
+impl Settings {
+    /// An adaptive wide-band station that answers calls for a stream.
+    pub fn new(callsign: Callsign, seed: u64) -> Self {
+        Self {
+            callsigns: vec![callsign],
+            answers: vec![Purpose::Stream],
+            band: Band::Wide,
+            mode: None,
+            compress: true,
+            morse_id: false,
+            timing: Timing::default(),
+            timeout_s: 90,
+            busy_wait_s: 20,
+            seed,
+            datagram_mode: None,
+            combine: true,
+        }
+    }
+
+    /// The band, narrowed by a pinned narrow mode.
+    pub(crate) fn widest_band(&self) -> Band {
+        narrower(self.band, self.mode.map_or(Band::Wide, Mode::band))
+    }
+
+    pub(super) fn timeout_samples(&self) -> u64 {
+        ms(1000 * u64::from(self.timeout_s))
+    }
+}
+
+pub(super) fn narrower(one: Band, other: Band) -> Band {
+    if one == Band::Narrow { one } else { other }
+}
+
+/// Whether a mode may be sent by a station that keeps to this band.
+pub(super) fn fits(mode: Mode, band: Band) -> bool {
+    band == Band::Wide || mode.band() == Band::Narrow
+}

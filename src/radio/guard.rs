@@ -1,0 +1,183 @@
+//! The thread that owns the switch. Whatever becomes of the rest of the program, it unkeys the
+//! radio: at the start, at the key-down limit, on a signal, when dropped (so also on a panic), and
+//! again and again after a failure until that works.
+
+use std::thread::{self, JoinHandle};
+use std::time::{Duration, Instant};
+
+use crossbeam_channel::{Receiver, RecvTimeoutError, Sender, bounded};
+
+use super::{Error, Switch};
+use crate::stop::Stop;
+
+const WATCH_INTERVAL: Duration = Duration::from_millis(20);
+const RETRY_INTERVAL: Duration = Duration::from_secs(1);
+/// An order to key that has waited this long is out of date.
+const ORDER_LIFE: Duration = Duration::from_millis(500);
+
+struct Order {
+    keyed: bool,
+    given: Instant,
+    reply: Sender<Result<(), Error>>,
+}
+
+/// Push-to-talk.
+pub struct Ptt {
+    orders: Option<Sender<Order>>,
+    thread: Option<JoinHandle<()>>,
+    delay: Duration,
+}
+
+impl Ptt {
+    /// Unkeys the radio, which also proves that the switch works.
+    pub fn new(mut switch: Box<dyn Switch>, limit: Duration, stop: Stop) -> Result<Self, Error> {
+        let started = Instant::now();
+        switch.set(false)?;
+        let delay = started.elapsed();
+        let (orders, inbox) = bounded(1);
+        let thread = thread::spawn(move || Watch { switch, unkey_at: None }.run(&inbox, limit, &stop));
+        Ok(Self { orders: Some(orders), thread: Some(thread), delay })
+    }
+
+    /// Keys or unkeys, and waits for the radio to confirm it.
+    pub fn set(&mut self, keyed: bool) -> Result<(), Error> {
+        let ((reply, answer), given) = (bounded(1), Instant::now());
+        let sent = self.orders.as_ref().and_then(|orders| orders.send(Order { keyed, given, reply }).ok());
+        let answer = sent.and_then(|()| answer.recv().ok());
+        answer.unwrap_or_else(|| Err(Error("the PTT thread has ended".into())))?;
+        self.delay = self.delay.mul_f32(0.9).max(given.elapsed());
+        Ok(())
+    }
+
+    /// How long the switch has lately taken to act.
+    pub fn delay(&self) -> Duration {
+        self.delay
+    }
+}
+
+impl Drop for Ptt {
+    fn drop(&mut self) {
+        self.orders = None;
+        // A panic there has been printed already, and has unkeyed the radio on its way out.
+        let _ = self.thread.take().map(JoinHandle::join);
+    }
+}
+
+struct Watch {
+    switch: Box<dyn Switch>,
+    /// Set whenever the radio may be keyed.
+    unkey_at: Option<Instant>,
+}
+
+impl Watch {
+    fn run(&mut self, orders: &Receiver<Order>, limit: Duration, stop: &Stop) {
+        loop {
+            match orders.recv_timeout(WATCH_INTERVAL) {
+                Ok(Order { keyed, given, reply }) => {
+                    let result = if !keyed {
+                        self.unkey()
+                    } else if given.elapsed() > ORDER_LIFE || stop.is_asked() {
+                        Err(Error("the radio was not keyed, because the moment had passed".into()))
+                    } else {
+                        self.key(limit)
+                    };
+                    let _ = reply.send(result);
+                }
+                Err(RecvTimeoutError::Timeout) => {}
+                Err(RecvTimeoutError::Disconnected) => return,
+            }
+            if self.unkey_at.is_some_and(|time| Instant::now() >= time || stop.is_asked()) {
+                // A failure sets the time of the next try.
+                let _ = self.unkey();
+            }
+        }
+    }
+
+    fn key(&mut self, limit: Duration) -> Result<(), Error> {
+        let result = self.switch.set(true);
+        // An order that was not confirmed may still have been carried out.
+        self.unkey_at = Some(Instant::now() + if result.is_ok() { limit } else { Duration::ZERO });
+        result
+    }
+
+    fn unkey(&mut self) -> Result<(), Error> {
+        let result = self.switch.set(false);
+        self.unkey_at = result.is_err().then(|| Instant::now() + RETRY_INTERVAL);
+        result
+    }
+}
+
+impl Drop for Watch {
+    fn drop(&mut self) {
+        if self.unkey_at.is_some() {
+            // Nothing more can be done if this fails too.
+            let _ = self.unkey();
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use crossbeam_channel::unbounded;
+
+    use super::*;
+
+    const LONG: Duration = Duration::from_secs(600);
+
+    /// Reports every order, and fails those whose numbers it is given.
+    struct Fake(Sender<bool>, usize, &'static [usize]);
+
+    impl Switch for Fake {
+        fn set(&mut self, keyed: bool) -> Result<(), Error> {
+            self.0.send(keyed).unwrap();
+            self.1 += 1;
+            if self.2.contains(&self.1) { Err(Error("down".into())) } else { Ok(()) }
+        }
+    }
+
+    fn start(limit: Duration, stop: &Stop, failing: &'static [usize]) -> (Ptt, Receiver<bool>) {
+        let (sender, orders) = unbounded();
+        (Ptt::new(Box::new(Fake(sender, 0, failing)), limit, stop.clone()).unwrap(), orders)
+    }
+
+    fn first(orders: &Receiver<bool>, count: usize) -> Vec<bool> {
+        (0..count).map(|_| orders.recv_timeout(Duration::from_secs(60)).unwrap()).collect()
+    }
+
+    #[test]
+    fn the_limit_unkeys_a_radio_whose_owner_has_stalled() {
+        let (mut ptt, orders) = start(Duration::from_millis(30), &Stop::default(), &[]);
+        ptt.set(true).unwrap();
+        assert_eq!(first(&orders, 3), [false, true, false]);
+    }
+
+    #[test]
+    fn a_signal_unkeys_it_and_keeps_it_unkeyed() {
+        let stop = Stop::default();
+        let (mut ptt, orders) = start(LONG, &stop, &[]);
+        ptt.set(true).unwrap();
+        stop.ask();
+        assert_eq!(first(&orders, 3), [false, true, false]);
+        assert!(ptt.set(true).is_err() && orders.is_empty());
+    }
+
+    #[test]
+    fn a_panic_unkeys_it() {
+        let (mut ptt, orders) = start(LONG, &Stop::default(), &[]);
+        let owner = thread::spawn(move || {
+            ptt.set(true).unwrap();
+            panic!("on purpose");
+        });
+        assert!(owner.join().is_err());
+        assert_eq!(orders.iter().collect::<Vec<_>>(), [false, true, false]);
+    }
+
+    #[test]
+    fn after_an_outage_only_off_is_sent() {
+        let (mut ptt, orders) = start(LONG, &Stop::default(), &[2, 3]);
+        assert!(ptt.set(true).is_err());
+        assert_eq!(first(&orders, 4), [false, true, false, false]);
+        drop(ptt);
+        assert!(orders.is_empty());
+    }
+}

@@ -1,0 +1,164 @@
+//! Whether anyone is using the channel. Most signals stand out of the spectrum around them, which
+//! needs no knowledge of the noise level. One that fills the band evenly shows only as a rise in
+//! level, which counts unless the noise outside the band rose with it, as it does when the gain changes.
+
+use std::ops::Range;
+
+use super::spectrum::BIN_HZ;
+use crate::dsp::level::{mean, quantile};
+use crate::modem::Band;
+
+/// Bins are pooled in fours, 47 Hz wide.
+const POOL: usize = 4;
+/// The weight of each new spectrum: about 0.7 s of memory.
+const SMOOTHING: f32 = 0.12;
+/// Spectra needed before the average means anything.
+const SETTLING_SPECTRA: u32 = 8;
+/// How far a signal stands out: 6 dB.
+const PROMINENCE: f32 = 4.0;
+/// How far an even one raises the level: 4 dB.
+const RISE: f32 = 2.5;
+/// After this many spectra, 20 s, a raised level is taken to be the new noise.
+const LONGEST_RISE_SPECTRA: u32 = 235;
+/// The verdict outlasts the signal by this many spectra, 1 s, to bridge pauses.
+const HANG_SPECTRA: u32 = 12;
+/// Below the noise of 16-bit samples, so that digital silence is even.
+const SILENCE: f32 = 1e-11;
+const WIDE_HZ: Range<f32> = 330.0..2670.0;
+const NARROW_HZ: Range<f32> = 1250.0..1750.0;
+const OUTSIDE_HZ: Range<f32> = 3080.0..3370.0;
+
+#[derive(Default)]
+pub struct BusyDetector {
+    average: Vec<f32>,
+    spectra: u32,
+    /// The level inside the band and outside it, when last it was quiet.
+    quiet: Option<(f32, f32)>,
+    risen_spectra: u32,
+    hang_spectra: u32,
+}
+
+impl BusyDetector {
+    pub fn is_busy(&self) -> bool {
+        self.hang_spectra > 0
+    }
+
+    /// Whether it has listened for long enough to say.
+    pub fn is_settled(&self) -> bool {
+        self.spectra >= SETTLING_SPECTRA
+    }
+
+    /// Takes the next power spectrum.
+    pub fn push(&mut self, spectrum: &[f32], band: Band) {
+        self.spectra = self.spectra.saturating_add(1);
+        self.average.resize(spectrum.len() / POOL, 0.0);
+        let weight = SMOOTHING.max(1.0 / self.spectra as f32);
+        for (average, pool) in self.average.iter_mut().zip(spectrum.chunks_exact(POOL)) {
+            // Limiting the fall's start keeps a strong signal from lingering long after it has gone.
+            *average = (*average + weight * (mean(pool) + SILENCE - *average))
+                .min(8.0 * (mean(pool) + SILENCE).max(*average / 24.0));
+        }
+        if !self.is_settled() {
+            return;
+        }
+        let mut inside = self.pools(if band == Band::Narrow { NARROW_HZ } else { WIDE_HZ });
+        // Behind a narrow filter most of the wide band is empty, and is no measure of the noise.
+        let noise = quantile(&mut self.pools(WIDE_HZ), 0.4).max(quantile(&mut inside, 0.2));
+        let stands_out = quantile(&mut inside, 1.0) > PROMINENCE * noise;
+        let has_risen = self.has_risen(quantile(&mut inside, 0.5), mean(&self.pools(OUTSIDE_HZ)));
+        self.hang_spectra =
+            if stands_out || has_risen { HANG_SPECTRA } else { self.hang_spectra.saturating_sub(1) };
+    }
+
+    fn pools(&self, band_hz: Range<f32>) -> Vec<f32> {
+        let pool = |hz: f32| (hz / BIN_HZ / POOL as f32).round() as usize;
+        self.average[pool(band_hz.start)..pool(band_hz.end)].to_vec()
+    }
+
+    fn has_risen(&mut self, inside: f32, outside: f32) -> bool {
+        let quiet = self.quiet.get_or_insert((inside, outside));
+        let gain = (outside / quiet.1).max(1.0);
+        let has_risen = inside / quiet.0 > RISE * gain && self.risen_spectra < LONGEST_RISE_SPECTRA;
+        if has_risen {
+            self.risen_spectra += 1;
+        } else {
+            let weight =
+                if inside < quiet.0 || self.risen_spectra >= LONGEST_RISE_SPECTRA { 0.5 } else { 0.01 };
+            *quiet = (quiet.0 + weight * (inside - quiet.0), quiet.1 + weight * (outside - quiet.1));
+            self.risen_spectra *= u32::from(inside > RISE * quiet.0);
+        }
+        has_risen
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::channel::{gaussian, random};
+    use crate::dsp::filter::{BlockFilter, low_pass};
+    use crate::dsp::oscillator::phasor;
+    use crate::dsp::{C32, RATE_HZ, samples};
+    use crate::station::spectrum::Analyser;
+
+    /// Noise of unit power in 3000 Hz.
+    fn noise(seconds: f64, seed: u64) -> Vec<f32> {
+        let mut random = random(seed);
+        (0..samples(seconds)).map(|_| 2f32.sqrt() * gaussian(&mut random)).collect()
+    }
+
+    /// The share of the time that is called busy, when a signal follows five seconds of noise.
+    fn busy_share(band: Band, seconds: f64, signal: impl Fn(f64, usize, f32) -> f32) -> f32 {
+        let (mut detector, mut analyser) = (BusyDetector::default(), Analyser::default());
+        let mut verdicts = |audio: Vec<f32>| -> Vec<f32> {
+            let judge = |spectrum: Vec<f32>| {
+                detector.push(&spectrum, band);
+                f32::from(detector.is_busy())
+            };
+            analyser
+                .push(&audio.iter().map(|x| x / 300.0).collect::<Vec<_>>())
+                .into_iter()
+                .map(judge)
+                .collect()
+        };
+        assert_eq!(mean(&verdicts(noise(5.0, 1))), 0.0);
+        let audio = noise(seconds, 2).into_iter().enumerate().map(|(n, x)| signal(n as f64 / RATE_HZ, n, x));
+        mean(&verdicts(audio.collect()))
+    }
+
+    #[test]
+    fn noise_and_gain_steps_are_clear() {
+        assert_eq!(busy_share(Band::Wide, 600.0, |_, _, noise| noise), 0.0);
+        let stepped = |time_s: f64, _, noise| noise * [10.0, 1.0, 0.1, 3.0][(time_s / 7.0) as usize % 4];
+        assert!(busy_share(Band::Wide, 120.0, stepped) < 0.03);
+    }
+
+    #[test]
+    fn weak_morse_is_busy_only_inside_the_band() {
+        // At -6 dB in 3000 Hz while the key is down.
+        let morse =
+            |time_s: f64, _, noise| noise + 0.71 * phasor(800.0 * time_s).re * f32::from(time_s % 0.3 < 0.18);
+        assert!(busy_share(Band::Wide, 30.0, morse) > 0.95);
+        assert_eq!(busy_share(Band::Narrow, 30.0, morse), 0.0);
+    }
+
+    #[test]
+    fn speech_like_audio_is_busy() {
+        let speech = |time_s: f64, _, noise| {
+            let pitch_turns = 130.0 * time_s + 8.0 * (2.0 * time_s).sin();
+            let voice: f32 = (3..18).map(|k| phasor(f64::from(k) * pitch_turns).re * 5.0 / k as f32).sum();
+            noise + voice * f32::from(time_s % 0.7 < 0.35)
+        };
+        assert!(busy_share(Band::Wide, 30.0, speech) > 0.95);
+    }
+
+    #[test]
+    fn a_signal_that_fills_the_band_evenly_is_busy_until_it_ends() {
+        let white: Vec<C32> = noise(8.0, 3).iter().map(C32::from).collect();
+        let even = BlockFilter::new(&low_pass(2700.0 / RATE_HZ, 2900.0 / RATE_HZ, 60.0)).apply(&white);
+        for level in [2.0, 30.0] {
+            let share =
+                busy_share(Band::Wide, 16.0, |_, n, noise| noise + level * even.get(n).map_or(0.0, |x| x.re));
+            assert!((0.45..0.7).contains(&share), "{share}");
+        }
+    }
+}

@@ -1,0 +1,138 @@
+//! What a running station shows of itself, and the keys that reach back to it. Neither side ever
+//! waits for the other: a slow screen loses telemetry and nothing else.
+
+use std::fmt::Display;
+use std::path::PathBuf;
+
+use crossbeam_channel::{Receiver, Sender, bounded};
+
+use super::tally::Tally;
+use crate::link::{Callsign, Progress};
+use crate::modem::{Event, Quality};
+
+const DEPTH: usize = 512;
+
+/// One report.
+pub enum Telemetry {
+    /// The power in each bin from 0 Hz up, in dB from a full-scale sine.
+    Spectrum(Vec<f32>),
+    Event(Event),
+    /// The channel as a stream without bursts sees it, and that stream's name.
+    Stream(Quality, String),
+    /// What such a stream says.
+    Text(String),
+    Status(Box<Status>),
+    Log(Log),
+}
+
+/// A line for the operator.
+#[derive(Clone, Debug)]
+pub struct Log {
+    pub time_s: f64,
+    pub is_warning: bool,
+    pub text: String,
+}
+
+/// The state of everything, several times a second.
+#[derive(Clone, Debug, Default)]
+pub struct Status {
+    /// The time on the receiver's clock, which events are dated by.
+    pub now: u64,
+    /// The input's peak since the last status; `None` while there is no input to measure.
+    pub peak: Option<f32>,
+    pub tally: Tally,
+    pub notch: bool,
+    pub blanker: bool,
+    pub notches_hz: Vec<f32>,
+    pub blanked_samples: u64,
+    pub overruns: u64,
+    /// How far the decoder is behind.
+    pub backlog_samples: u64,
+    pub recording: Option<PathBuf>,
+    /// Only for a station that can transmit.
+    pub station: Option<StationStatus>,
+    /// Only for a recording being played.
+    pub playback: Option<PlaybackStatus>,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct StationStatus {
+    pub callsign: Option<Callsign>,
+    pub link: Progress,
+    pub is_keyed: bool,
+    pub is_busy: bool,
+    pub has_host: bool,
+    pub underruns: u64,
+    /// What is wrong with the sound card or the PTT.
+    pub fault: Option<String>,
+    pub transfer: Option<Transfer>,
+}
+
+/// Files on their way.
+#[derive(Clone, Debug)]
+pub struct Transfer {
+    pub name: String,
+    pub done_bytes: u64,
+    pub total_bytes: u64,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct PlaybackStatus {
+    pub position_s: f64,
+    pub length_s: Option<f64>,
+    pub speed: f64,
+    pub is_paused: bool,
+    pub has_ended: bool,
+}
+
+/// What a key asks for.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Control {
+    ToggleNotch,
+    ToggleBlanker,
+    ToggleRecording,
+    TogglePause,
+    /// By this many seconds.
+    Seek(f64),
+    /// By this factor.
+    Speed(f64),
+}
+
+/// The station's end.
+pub struct Feed {
+    telemetry: Sender<Telemetry>,
+    pub controls: Receiver<Control>,
+    /// Whether there is a screen, and so any use for spectra and previews.
+    pub is_watched: bool,
+    /// The time that log lines are given.
+    pub time_s: f64,
+}
+
+/// The screen's end.
+pub struct Console {
+    pub telemetry: Receiver<Telemetry>,
+    pub controls: Sender<Control>,
+}
+
+/// A connected pair.
+pub fn connect(is_watched: bool) -> (Feed, Console) {
+    let ((reports, telemetry), (controls, keys)) = (bounded(DEPTH), bounded(DEPTH));
+    (Feed { telemetry: reports, controls: keys, is_watched, time_s: 0.0 }, Console { telemetry, controls })
+}
+
+impl Feed {
+    /// The last quarter of the queue is kept for log lines.
+    pub fn send(&self, telemetry: Telemetry) {
+        if matches!(telemetry, Telemetry::Log(_)) || self.telemetry.len() < DEPTH * 3 / 4 {
+            let _ = self.telemetry.try_send(telemetry);
+        }
+    }
+
+    pub fn log(&self, text: impl Display) {
+        self.send(Telemetry::Log(Log { time_s: self.time_s, is_warning: false, text: text.to_string() }));
+    }
+
+    pub fn warn(&self, text: impl Display) {
+        self.send(Telemetry::Log(Log { time_s: self.time_s, is_warning: true, text: text.to_string() }));
+    }
+}

@@ -1,0 +1,59 @@
+//! One transmission at a time: key, play the lead, the audio and the tail, and unkey once the last
+//! sample has left the sound card.
+
+use std::time::{Duration, Instant};
+
+use super::rig::Rig;
+use crate::dsp::level::from_db;
+use crate::link::{Timing, framed};
+use crate::radio::{self, Ptt};
+
+pub struct Transmitter {
+    ptt: Option<Ptt>,
+    gain: f32,
+    /// Whether the lead is a tone, for VOX.
+    leader: bool,
+    key_limit: Duration,
+    keyed_at: Option<Instant>,
+}
+
+impl Transmitter {
+    pub fn new(ptt: Option<Ptt>, drive_db: f32, leader: bool, key_limit: Duration) -> Self {
+        Self { ptt, gain: from_db(drive_db).sqrt(), leader, key_limit, keyed_at: None }
+    }
+
+    pub fn is_keyed(&self) -> bool {
+        self.keyed_at.is_some()
+    }
+
+    pub fn key_limit(&self) -> Duration {
+        self.key_limit
+    }
+
+    /// How long the switch takes to act.
+    pub fn delay_ms(&self) -> u32 {
+        self.ptt.as_ref().map_or(0, |ptt| ptt.delay().as_millis() as u32)
+    }
+
+    /// Nothing is played if the radio cannot be keyed.
+    pub fn start(&mut self, rig: &mut dyn Rig, audio: &[f32], timing: Timing) -> Result<(), radio::Error> {
+        let mut audio = framed(audio, timing, self.leader);
+        audio.iter_mut().for_each(|sample| *sample *= self.gain);
+        self.ptt.iter_mut().try_for_each(|ptt| ptt.set(true))?;
+        self.keyed_at = Some(Instant::now());
+        rig.play(audio);
+        Ok(())
+    }
+
+    /// Whether the sound card has held the transmitter for longer than it may.
+    pub fn is_overdue(&self, rig: &dyn Rig) -> bool {
+        rig.latency_ms().is_some()
+            && self.keyed_at.is_some_and(|keyed_at| keyed_at.elapsed() > self.key_limit)
+    }
+
+    pub fn stop(&mut self, rig: &mut dyn Rig) -> Result<(), radio::Error> {
+        rig.stop();
+        self.keyed_at = None;
+        self.ptt.iter_mut().try_for_each(|ptt| ptt.set(false))
+    }
+}

@@ -1,0 +1,286 @@
+//! What the screen remembers of the telemetry. Every history has a fixed length.
+
+use std::collections::VecDeque;
+
+use crate::dsp::level::{db, from_db, quantile};
+use crate::dsp::seconds;
+use crate::link::frame::Setup;
+use crate::link::{Callsign, ms};
+use crate::modem::{Announcement, Block, Event, Quality, Received, Service, ToneSlice};
+use crate::station::telemetry::{Log, Status, Telemetry};
+use crate::text::printable;
+
+const HISTORY: usize = 256;
+/// A measurement is blanked when it is this old.
+const STALE_SAMPLES: u64 = ms(12_000);
+const PEAK_HOLD_SAMPLES: u64 = ms(500);
+const CLIP_HOLD_SAMPLES: u64 = ms(3000);
+const CLIP_LEVEL: f32 = 0.985;
+const GOODPUT_SAMPLES: u64 = ms(45_000);
+/// Spectra averaged into each row of the waterfall.
+const SPECTRA_PER_ROW: usize = 3;
+/// The front end lists a classic mode's own tones, though it spares them, within this of each.
+const OWN_TONE_HZ: f32 = 60.0;
+const OWN_TONE_SAMPLES: u64 = ms(3000);
+const TEXT_LINE_CHARACTERS: usize = 200;
+
+/// What became of a block.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Fate {
+    Clean,
+    Corrected,
+    Rejected,
+    Failed,
+}
+
+/// How much a log line matters.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Weight {
+    Routine,
+    Notable,
+    Warning,
+    /// Text from the air.
+    Text,
+}
+
+pub struct Entry {
+    pub time_s: f64,
+    pub weight: Weight,
+    /// Safe to show.
+    pub text: String,
+}
+
+/// A value, and when it was measured.
+type Dated<T> = Option<(T, u64)>;
+
+/// Every history is newest first.
+#[derive(Default)]
+pub struct Model {
+    pub title: String,
+    pub status: Status,
+    /// In dB.
+    pub waterfall: VecDeque<Vec<f32>>,
+    pub floor_db: f32,
+    pub slices: VecDeque<ToneSlice>,
+    pub fates: VecDeque<Fate>,
+    pub log: VecDeque<Entry>,
+    /// Each station's SNR, and when it was heard.
+    pub heard: VecDeque<(Callsign, f32, u64)>,
+    /// The sum of the spectra of the next row, and their count.
+    next_row: (Vec<f32>, usize),
+    last_row_at: u64,
+    /// The latest measurement of anything, and its name; and the latest with tones and spreads.
+    signal: Dated<(Quality, String)>,
+    detail: Dated<Quality>,
+    arriving: Option<Announcement>,
+    was_previewed: bool,
+    own_tones_hz: Dated<Vec<f32>>,
+    peak: Dated<f32>,
+    clipped_at: Option<u64>,
+    /// The bytes moved by each time.
+    moved: VecDeque<(u64, u64)>,
+    is_text_line_open: bool,
+}
+
+impl Model {
+    pub fn new(title: &str) -> Self {
+        Self { title: printable(title), ..Self::default() }
+    }
+
+    pub fn take(&mut self, telemetry: Telemetry) {
+        match telemetry {
+            Telemetry::Spectrum(spectrum) => self.take_spectrum(&spectrum),
+            Telemetry::Event(event) => self.take_event(event),
+            Telemetry::Stream(quality, name) => {
+                self.take_slices(&quality);
+                self.take_quality(quality, &name);
+            }
+            Telemetry::Text(text) => self.take_text(&text),
+            Telemetry::Status(status) => self.take_status(*status),
+            Telemetry::Log(Log { time_s, is_warning, text }) => {
+                self.note(time_s, if is_warning { Weight::Warning } else { Weight::Notable }, &text);
+            }
+        }
+    }
+
+    /// The position in a recording, or the time since the start.
+    pub fn time_s(&self) -> f64 {
+        self.status.playback.map_or(seconds(self.status.now), |playback| playback.position_s)
+    }
+
+    pub fn signal(&self) -> Option<&(Quality, String)> {
+        self.fresh(&self.signal, STALE_SAMPLES)
+    }
+
+    pub fn detail(&self) -> Option<&Quality> {
+        self.fresh(&self.detail, STALE_SAMPLES)
+    }
+
+    /// The newest spectrum, unless the input has stopped or the radio is transmitting.
+    pub fn spectrum(&self) -> Option<&Vec<f32>> {
+        self.waterfall.front().filter(|_| self.status.now < self.last_row_at + ms(2000))
+    }
+
+    pub fn peak_dbfs(&self) -> Option<f32> {
+        self.fresh(&self.peak, 2 * PEAK_HOLD_SAMPLES).map(|peak| db(peak * peak))
+    }
+
+    pub fn is_clipping(&self) -> bool {
+        self.clipped_at.is_some_and(|at| self.status.now < at + CLIP_HOLD_SAMPLES)
+    }
+
+    /// The carriers being cancelled.
+    pub fn notches_hz(&self) -> Vec<f32> {
+        let own = self.fresh(&self.own_tones_hz, OWN_TONE_SAMPLES).map_or(&[][..], Vec::as_slice);
+        let offset_hz = self.signal().map_or(0.0, |(quality, _)| quality.offset_hz);
+        let is_foreign = |hz: &f32| own.iter().all(|own_hz| (hz - own_hz - offset_hz).abs() > OWN_TONE_HZ);
+        self.status.notches_hz.iter().copied().filter(is_foreign).collect()
+    }
+
+    /// Both ways together, lately.
+    pub fn bytes_per_minute(&self) -> Option<f64> {
+        let ((now, moved), (then, moved_then)) = (self.moved.front()?, self.moved.back()?);
+        (moved > moved_then).then(|| 60.0 * (moved - moved_then) as f64 / seconds(now - then))
+    }
+
+    fn fresh<'a, T>(&self, dated: &'a Dated<T>, life: u64) -> Option<&'a T> {
+        dated.as_ref().filter(|(_, at)| self.status.now < at + life).map(|(value, _)| value)
+    }
+
+    fn take_spectrum(&mut self, spectrum_db: &[f32]) {
+        let (sum, count) = &mut self.next_row;
+        sum.resize(spectrum_db.len(), 0.0);
+        sum.iter_mut().zip(spectrum_db).for_each(|(sum, &power_db)| *sum += from_db(power_db));
+        *count += 1;
+        self.last_row_at = self.status.now;
+        if *count == SPECTRA_PER_ROW {
+            let row: Vec<f32> = std::mem::take(&mut self.next_row)
+                .0
+                .iter()
+                .map(|sum| db(sum / SPECTRA_PER_ROW as f32))
+                .collect();
+            // The quietest tenth is noise, but a clean recording has none: keep the loudest on the scale.
+            let mut levels = row.clone();
+            let floor_db = quantile(&mut levels, 0.1).max(quantile(&mut levels, 0.9) - 40.0).max(-130.0);
+            self.floor_db += (floor_db - self.floor_db) * (1.0 / (1 + self.waterfall.len()) as f32).max(0.05);
+            remember(&mut self.waterfall, row);
+        }
+    }
+
+    fn take_event(&mut self, event: Event) {
+        match event {
+            Event::Started(header) => {
+                let ends_at = self.status.now + header.end_sample - header.start_sample;
+                self.own_tones_hz = Some((header.mode.0.waveform.own_tones_hz(), ends_at));
+                (self.arriving, self.was_previewed) = (Some(header), false);
+            }
+            Event::Preview(quality) => {
+                self.was_previewed = true;
+                self.take_slices(&quality);
+                self.take_quality(quality, self.arriving.map_or("", |header| header.mode.name()));
+            }
+            Event::Burst(burst) => self.take_burst(burst),
+            Event::Control(heard) => self.signal = Some(((heard.quality, "control".into()), self.status.now)),
+            Event::Unknown { .. } => {
+                self.note(self.time_s(), Weight::Notable, "A burst from a later release of codem.")
+            }
+        }
+    }
+
+    fn take_burst(&mut self, burst: Received) {
+        let (header, snr_db) = (burst.announcement, burst.quality.snr_db);
+        for block in &burst.blocks {
+            let fate = match block {
+                Block::Good { corrected: false, .. } => Fate::Clean,
+                Block::Good { .. } => Fate::Corrected,
+                Block::Rejected => Fate::Rejected,
+                Block::Failed(_) => Fate::Failed,
+            };
+            remember(&mut self.fates, fate);
+        }
+        if let Some(call) = Setup::of(&burst).map(|frame| frame.sender()) {
+            self.heard.retain(|(other, ..)| *other != call);
+            remember(&mut self.heard, (call, snr_db, self.status.now));
+        } else {
+            let (good, blocks) = (burst.blocks.iter().filter_map(Block::data).count(), burst.blocks.len());
+            let (mode, bytes) = (header.mode, header.layout.payload_bytes);
+            let parity = if header.redundancy == 0 { "" } else { ", further parity" };
+            let line = format!("{mode} {snr_db:.1} dB, {bytes} B, {good}/{blocks} blocks{parity}");
+            self.note(self.time_s(), Weight::Routine, &line);
+        }
+        if let Some(packet) = burst.payload().filter(|_| header.service == Service::Packet) {
+            self.note(
+                self.time_s(),
+                Weight::Text,
+                &String::from_utf8_lossy(&packet[..packet.len().min(TEXT_LINE_CHARACTERS)]),
+            );
+        }
+        if !std::mem::take(&mut self.was_previewed) {
+            self.take_slices(&burst.quality);
+        }
+        self.take_quality(burst.quality, header.mode.name());
+    }
+
+    fn take_slices(&mut self, quality: &Quality) {
+        if self.detail().is_none() {
+            self.slices.clear();
+        }
+        quality.slices.iter().for_each(|slice| remember(&mut self.slices, slice.clone()));
+    }
+
+    /// A preview cannot measure everything, so what it lacks stands until it is stale.
+    fn take_quality(&mut self, mut quality: Quality, name: &str) {
+        if let Some(last) = self.detail().filter(|_| self.was_previewed) {
+            quality.clock_ppm = quality.clock_ppm.or(last.clock_ppm);
+            quality.delay_spread_ms = quality.delay_spread_ms.or(last.delay_spread_ms);
+            quality.doppler_spread_hz = quality.doppler_spread_hz.or(last.doppler_spread_hz);
+        }
+        self.signal = Some(((quality.clone(), printable(name)), self.status.now));
+        self.detail = Some((quality, self.status.now));
+    }
+
+    fn take_text(&mut self, text: &str) {
+        for character in text.chars() {
+            let open_line = self.log.front_mut().filter(|entry| entry.text.len() < TEXT_LINE_CHARACTERS);
+            match open_line.filter(|_| self.is_text_line_open) {
+                _ if character == '\n' => {}
+                Some(entry) => entry.text += &printable(&character.to_string()),
+                None => self.note(self.time_s(), Weight::Text, &character.to_string()),
+            }
+            self.is_text_line_open = character != '\n';
+        }
+    }
+
+    fn take_status(&mut self, status: Status) {
+        self.status = status;
+        let now = self.status.now;
+        if let Some(peak) = self.status.peak {
+            if self.fresh(&self.peak, PEAK_HOLD_SAMPLES).is_none_or(|&held| peak >= held) {
+                self.peak = Some((peak, now));
+            }
+            self.clipped_at = (peak >= CLIP_LEVEL).then_some(now).or(self.clipped_at);
+        }
+        let moved = self
+            .status
+            .station
+            .as_ref()
+            .map_or(0, |station| station.link.sent_bytes + station.link.received_bytes);
+        self.moved.retain(|&(at, earlier)| earlier <= moved && now < at + GOODPUT_SAMPLES);
+        if moved == 0 {
+            self.moved.truncate(8);
+        }
+        if self.moved.front().is_none_or(|&(at, _)| now >= at + ms(1000)) {
+            self.moved.push_front((now, moved));
+        }
+    }
+
+    fn note(&mut self, time_s: f64, weight: Weight, text: &str) {
+        self.is_text_line_open = false;
+        remember(&mut self.log, Entry { time_s, weight, text: printable(text) });
+    }
+}
+
+fn remember<T>(history: &mut VecDeque<T>, item: T) {
+    history.truncate(HISTORY - 1);
+    history.push_front(item);
+}

@@ -1,0 +1,122 @@
+//! Where everything goes, and the lines at the top and bottom.
+
+use ratatui::buffer::Buffer;
+use ratatui::layout::Constraint::{Fill, Length};
+use ratatui::layout::{Layout, Rect};
+use ratatui::style::Stylize;
+use ratatui::text::Line;
+use ratatui::widgets::{Paragraph, Widget, Wrap};
+
+use super::model::Model;
+use super::theme::{Ink, Theme};
+use super::{constellation, figures, log, spectrum, tones};
+use crate::link::Phase;
+use crate::station::telemetry::StationStatus;
+use crate::text::{clock, printable};
+
+const SMALLEST: (u16, u16) = (64, 22);
+
+pub fn draw(area: Rect, buffer: &mut Buffer, model: &Model, theme: Theme) {
+    if area.width < SMALLEST.0 || area.height < SMALLEST.1 {
+        let message = format!(
+            "codem is running. Enlarge the window to {}×{}, or press q to quit.",
+            SMALLEST.0, SMALLEST.1
+        );
+        return Paragraph::new(message).wrap(Wrap { trim: true }).render(area, buffer);
+    }
+    let [header, body, footer] = Layout::vertical([Length(1), Fill(1), Length(1)]).areas(area);
+    let [left, right] =
+        Layout::horizontal([Fill(1), Length(if area.width < 110 { 35 } else { 40 })]).areas(body);
+    let bottom = Length((body.height / 4).clamp(5, 14));
+    let [upper, middle, lower] =
+        Layout::vertical([Fill(1), Length((body.height / 3).clamp(7, 18)), bottom]).areas(left);
+    // Cells are twice as tall as they are wide.
+    let [tone_area, symbols] =
+        Layout::horizontal([Fill(1), Length((2 * middle.height - 2).min(left.width / 2))]).areas(middle);
+    let [signal, link, blocks] =
+        Layout::vertical([Length(upper.height.clamp(8, 11)), Fill(1), bottom]).areas(right);
+
+    spectrum::draw(upper, buffer, model, theme);
+    tones::draw(tone_area, buffer, model, theme);
+    constellation::draw(symbols, buffer, model, theme);
+    log::draw(lower, buffer, model, theme);
+    figures::signal(signal, buffer, model, theme);
+    figures::link(link, buffer, model, theme);
+    figures::blocks(blocks, buffer, model, theme);
+    let lamps = lamps(model, theme);
+    let [heading_area, lamp_area] = Layout::horizontal([Fill(1), Length(lamps.width() as u16)]).areas(header);
+    heading(model, theme).render(heading_area, buffer);
+    lamps.render(lamp_area, buffer);
+    keys(model, theme).render(footer, buffer);
+}
+
+fn heading(model: &Model, theme: Theme) -> Line<'static> {
+    let mut line = Line::from(vec![theme.lamp("codem", Ink::Accent), " ".into()]);
+    if let Some(station) = &model.status.station {
+        line.extend(station.callsign.map(|call| format!("{call} ").bold()));
+        let (state, ink) = state(station);
+        line.push_span(theme.span(state, ink));
+        if let Some(transfer) = station.transfer.as_ref().filter(|_| station.link.phase != Phase::Idle) {
+            let percent = 100 * transfer.done_bytes / transfer.total_bytes.max(1);
+            let total = figures::size(transfer.total_bytes);
+            line.push_span(format!("  {percent}% of {total}, {}", printable(&transfer.name)));
+        }
+        line.push_span("  ");
+    }
+    line.push_span(theme.span(&model.title, Ink::Label));
+    line
+}
+
+fn state(station: &StationStatus) -> (String, Ink) {
+    let peer = station.link.peer.map(|call| call.to_string()).unwrap_or_default();
+    match (&station.fault, station.link.phase) {
+        (Some(fault), _) => (format!("FAULT: {}", printable(fault)), Ink::Bad),
+        (_, Phase::Idle) => ("listening".into(), Ink::Plain),
+        (_, Phase::Waiting) => (format!("waiting to call {peer}"), Ink::Fair),
+        (_, Phase::Calling) => (format!("calling {peer}"), Ink::Fair),
+        (_, Phase::Answering) => (format!("answering {peer}"), Ink::Fair),
+        (_, Phase::Connected) => (format!("connected to {peer}"), Ink::Good),
+        (_, Phase::Closing) => (format!("closing with {peer}"), Ink::Fair),
+    }
+}
+
+/// Lamps that are off are dim, or without colour blank.
+fn lamps(model: &Model, theme: Theme) -> Line<'static> {
+    let (status, mut line) = (&model.status, Line::from(" "));
+    let mut lamps = vec![("REC", status.recording.is_some(), Ink::Odd)];
+    if let Some(station) = &status.station {
+        lamps.extend([
+            ("HOST", station.has_host, Ink::Good),
+            ("BUSY", station.is_busy, Ink::Fair),
+            ("PTT", station.is_keyed, Ink::Bad),
+        ]);
+    }
+    line.extend(lamps.into_iter().map(|(name, is_on, ink)| match (is_on, theme.has_colour) {
+        (true, _) => theme.lamp(name, ink),
+        (false, true) => theme.span(format!(" {name} "), Ink::Border),
+        (false, false) => " ".repeat(name.len() + 2).into(),
+    }));
+    if let Some(playback) = status.playback {
+        line.push_span(match (playback.has_ended, playback.is_paused) {
+            (true, _) => theme.lamp("END", Ink::Label),
+            (_, true) => theme.lamp("PAUSED", Ink::Fair),
+            _ => theme.lamp(&format!("×{}", playback.speed), Ink::Good),
+        });
+    }
+    let length = status
+        .playback
+        .and_then(|playback| playback.length_s)
+        .map(|length_s| format!(" of {}", clock(length_s)));
+    line.push_span(format!(" {}{} ", clock(model.time_s()), length.unwrap_or_default()));
+    line
+}
+
+fn keys(model: &Model, theme: Theme) -> Line<'static> {
+    let record = if model.status.recording.is_some() { "stop recording" } else { "record" };
+    let always = [("q", "quit"), ("r", record), ("n", "notch"), ("b", "blanker")];
+    let playback = model.status.playback.map(|_| [("space", "pause"), ("←→", "seek"), ("+-", "speed")]);
+    let key = |(key, action)| {
+        [theme.span(format!(" {key} "), Ink::Accent).bold(), theme.span(format!("{action} "), Ink::Label)]
+    };
+    always.into_iter().chain(playback.into_iter().flatten()).flat_map(key).collect()
+}
