@@ -3,11 +3,13 @@
 pub mod bhargava;
 pub mod delivery;
 pub mod link;
+mod pattern;
 mod plot;
 mod rate;
 mod table;
 mod trials;
 
+pub use pattern::{ErrorPattern, pattern_table};
 pub use plot::Plot;
 pub use rate::Rate;
 pub use table::{Cell, Table};

@@ -4,7 +4,7 @@
 
 use super::parts::align::Aligned;
 use super::parts::band::{levelled, noise_density};
-use super::parts::bank::{ToneBank, keyed_tones, tone_evidence};
+use super::parts::bank::{ToneBank, fading_tone_evidence, keyed_tones};
 use super::parts::blocks::{self, Seed};
 use super::parts::noise::noise_map;
 use super::parts::quality::{Look, confidence, slices, snr_db};
@@ -103,7 +103,7 @@ impl Mfsk {
             let evidence = |cell: usize| {
                 let samples = chip * CHIP_SAMPLES..(chip + 1) * CHIP_SAMPLES;
                 let signal = signal * aligned.intact_share(samples, tone_hz(cell % TONES), BAUD);
-                steady_or_faded(powers[cell], signal, noises[cell])
+                fading_tone_evidence(powers[cell], signal, noises[cell])
             };
             let of_chip: Vec<f32> = cells(chip).map(evidence).collect();
             let tone = (hops[chip] + arg_max(&of_chip)) % TONES;
@@ -131,12 +131,6 @@ impl Mfsk {
         };
         (likelihoods, quality)
     }
-}
-
-/// The evidence for a tone that is either of its mean strength or Rayleigh-faded.
-fn steady_or_faded(power: f32, signal: f32, noise: f32) -> f32 {
-    let faded = power * signal / (noise * (noise + signal)) - (signal / noise).ln_1p();
-    tone_evidence(power, signal, noise).max(faded)
 }
 
 impl Waveform for Mfsk {

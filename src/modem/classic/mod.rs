@@ -9,6 +9,7 @@ pub mod parts;
 pub mod ptf;
 pub mod raw;
 mod rows;
+pub mod rtty;
 mod settings;
 pub mod smidd;
 pub mod tcm;

@@ -70,6 +70,12 @@ pub fn tone_evidence(power: f32, signal: f32, noise: f32) -> f32 {
     ln_bessel_i0(2.0 * (signal * power).sqrt() / noise) - signal / noise
 }
 
+/// The same for a tone that either has that power or is Rayleigh-faded from it.
+pub fn fading_tone_evidence(power: f32, signal: f32, noise: f32) -> f32 {
+    let faded = power * signal / (noise * (noise + signal)) - (signal / noise).ln_1p();
+    tone_evidence(power, signal, noise).max(faded)
+}
+
 /// Within 0.02 of ln I₀(x).
 fn ln_bessel_i0(x: f32) -> f32 {
     if x < 2.5 {

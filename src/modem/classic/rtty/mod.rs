@@ -1,0 +1,202 @@
+//! Reception of radioteletype: two tones, a start bit, five bits of Baudot code and a stop bit.
+//! Each second the last few are decoded afresh, under every guess at tones, polarity and speed that
+//! is still open, and the characters in the middle of the best decoding are printed.
+
+mod baudot;
+mod demodulator;
+mod framing;
+mod search;
+#[cfg(test)]
+mod tests;
+
+use std::fmt;
+
+use baudot::{Figures, Printer};
+use demodulator::Decoding;
+
+use crate::dsp::fft::analytic;
+use crate::dsp::{RATE_HZ, SAMPLE_RATE_HZ};
+use crate::modem::Quality;
+
+const STEP_SAMPLES: usize = SAMPLE_RATE_HZ as usize;
+const WINDOW_SAMPLES: usize = 5 * STEP_SAMPLES;
+/// A character is printed once this much has been heard after its start.
+const LOOK_AHEAD_SAMPLES: usize = 3 * STEP_SAMPLES / 2;
+/// A station that prints nothing for this many steps is forgotten.
+const PATIENCE_STEPS: u32 = 10;
+
+/// Overrides for what the receiver would find by itself.
+#[derive(Clone, Debug, Default, clap::Args)]
+#[command(next_help_heading = "RTTY (each is found from the signal unless given)")]
+pub struct RttyOptions {
+    /// The speed; 45.45, 50 and 75 are tried
+    #[arg(long, value_parser = |text: &str| number(text, 20.0, 300.0))]
+    pub baud: Option<f64>,
+    /// The distance between the tones
+    #[arg(long, value_name = "HZ", value_parser = |text: &str| number(text, 20.0, 2000.0))]
+    pub shift: Option<f64>,
+    /// The audio frequency of the mark tone
+    #[arg(long, value_name = "HZ", value_parser = |text: &str| number(text, 200.0, 3500.0))]
+    pub mark: Option<f64>,
+    /// Which tone is mark
+    #[arg(long, value_enum)]
+    pub polarity: Option<Polarity>,
+    /// The signs of the figures shift
+    #[arg(long, value_enum, default_value_t)]
+    pub figures: Figures,
+    /// Stay in figures after a space, as weather bulletins of numbers need
+    #[arg(long)]
+    pub no_unshift: bool,
+}
+
+fn number(text: &str, least: f64, most: f64) -> Result<f64, String> {
+    let number = text.trim().parse().ok().filter(|number| (least..=most).contains(number));
+    number.ok_or_else(|| format!("give a number from {least} to {most}"))
+}
+
+/// Which tone is mark.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+pub enum Polarity {
+    /// The lower in the audio
+    Low,
+    /// The higher
+    High,
+}
+
+/// How a station is keyed.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct RttySignal {
+    /// The tone of the stop bit and of rest.
+    pub mark_hz: f64,
+    /// The tone of the start bit.
+    pub space_hz: f64,
+    /// Its speed.
+    pub baud: f64,
+}
+
+impl RttySignal {
+    /// Whether this is the same station, give or take drift.
+    pub fn is_like(&self, other: &Self) -> bool {
+        let is_near = |a: f64, b: f64| (a - b).abs() < self.baud / 2.0;
+        self.baud == other.baud
+            && is_near(self.mark_hz, other.mark_hz)
+            && is_near(self.space_hz, other.space_hz)
+    }
+}
+
+impl fmt::Display for RttySignal {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { mark_hz, space_hz, baud } = self;
+        write!(formatter, "{baud} Bd, mark {mark_hz:.0} Hz, space {space_hz:.0} Hz")
+    }
+}
+
+/// A second of a station's text.
+#[derive(Clone, Debug)]
+pub struct Printed {
+    /// Printable ASCII and line feeds, and nothing else.
+    pub text: String,
+    /// The station.
+    pub signal: RttySignal,
+    /// Its two tones over the last few seconds.
+    pub quality: Quality,
+}
+
+/// A station that is being followed.
+struct Lock {
+    signal: RttySignal,
+    age_steps: u32,
+    silent_steps: u32,
+}
+
+/// Takes 12 kHz audio and gives the text of the clearest station in it.
+pub struct RttyReceiver {
+    options: RttyOptions,
+    /// From the start of the next window; the audio is taken to begin after silence.
+    audio: Vec<f32>,
+    /// Characters that start before this, in samples of the next window, have been printed.
+    printed_until: f64,
+    lock: Option<Lock>,
+    printer: Printer,
+}
+
+impl RttyReceiver {
+    /// A receiver that has heard nothing yet.
+    pub fn new(options: RttyOptions) -> Self {
+        Self {
+            printer: Printer::new(options.figures, !options.no_unshift),
+            options,
+            audio: vec![0.0; WINDOW_SAMPLES - LOOK_AHEAD_SAMPLES - STEP_SAMPLES],
+            printed_until: 0.0,
+            lock: None,
+        }
+    }
+
+    /// Takes any amount of audio.
+    pub fn push(&mut self, audio: &[f32]) -> Vec<Printed> {
+        let mut printed = Vec::new();
+        for piece in audio.chunks(STEP_SAMPLES) {
+            self.audio.extend(piece.iter().map(|&sample| if sample.is_finite() { sample } else { 0.0 }));
+            if self.audio.len() >= WINDOW_SAMPLES {
+                printed.extend(self.step());
+                self.audio.drain(..STEP_SAMPLES);
+                self.printed_until = (self.printed_until - STEP_SAMPLES as f64).max(RATE_HZ / 4.0);
+            }
+        }
+        printed
+    }
+
+    /// Ends the audio, and gives the last characters.
+    pub fn finish(mut self) -> Vec<Printed> {
+        self.push(&[0.0; LOOK_AHEAD_SAMPLES + STEP_SAMPLES])
+    }
+
+    fn step(&mut self) -> Option<Printed> {
+        let decoding = self.best_decoding()?;
+        let due = self.printed_until..(WINDOW_SAMPLES - LOOK_AHEAD_SAMPLES) as f64;
+        let mut text = String::new();
+        let mut is_heard = false;
+        for character in decoding.characters.iter().filter(|character| due.contains(&character.start_sample))
+        {
+            text.extend(self.printer.print(character.code));
+            // Half a character on: the next window may place this one a little differently.
+            self.printed_until = character.start_sample + 3.5 * RATE_HZ / decoding.signal.baud;
+            is_heard = true;
+        }
+        let known = self.lock.take().filter(|lock| lock.signal.is_like(&decoding.signal));
+        let (age_steps, silent_steps) =
+            known.map_or((0, 0), |lock| (lock.age_steps + 1, lock.silent_steps + 1));
+        let lock = Lock {
+            signal: decoding.signal,
+            age_steps,
+            silent_steps: if is_heard { 0 } else { silent_steps },
+        };
+        if lock.silent_steps < PATIENCE_STEPS {
+            self.lock = Some(lock);
+        } else {
+            self.printer.reset();
+        }
+        is_heard.then_some(Printed { text, signal: decoding.signal, quality: decoding.quality })
+    }
+
+    /// The window as the known station's, unless another guess is clearly better.
+    fn best_decoding(&self) -> Option<Decoding> {
+        const SETTLED_STEPS: u32 = 3;
+        const CLEAR_EYE: f32 = 0.85;
+        const LOYALTY: f32 = 0.05;
+        let window = search::Window::new(analytic(&self.audio[..WINDOW_SAMPLES]));
+        let known = self.lock.as_ref().map(|lock| {
+            let loyalty = if lock.age_steps >= SETTLED_STEPS { LOYALTY } else { 0.0 };
+            (window.decode_as(lock.signal), loyalty)
+        });
+        match known {
+            Some((known, LOYALTY)) if known.eye > CLEAR_EYE && known.is_teleprinter() => Some(known),
+            Some((known, loyalty)) => {
+                let to_beat =
+                    if known.is_teleprinter() { known.eye + loyalty } else { known.eye.min(CLEAR_EYE) };
+                window.search(&self.options).filter(|other| other.eye > to_beat).or(Some(known))
+            }
+            None => window.search(&self.options),
+        }
+    }
+}
