@@ -7,6 +7,7 @@ use std::ops::Range;
 
 use super::fft::Fft;
 use super::filter::hann;
+use super::level::quantile;
 use super::spectrum::{block_medians, smoothed, surroundings, windowed};
 use super::{C32, RATE_HZ};
 
@@ -24,8 +25,8 @@ const SPARED_HZ: f32 = 60.0;
 
 /// What is known of the wanted signal's spectrum.
 pub struct Wanted<'a> {
-    /// Whether it is flat over 400 Hz or more, so that any narrower hump is foreign.
-    pub is_flat: bool,
+    /// The band that it fills evenly, if it does; then any narrow hump is foreign.
+    pub flat_hz: Option<Range<f32>>,
     /// Its own tones.
     pub tones_hz: Vec<f32>,
     /// A stretch that has none of those tones: a carrier seen here is foreign wherever it lies.
@@ -34,7 +35,8 @@ pub struct Wanted<'a> {
 
 /// Prepares to clean signals of this kind.
 pub struct Exciser {
-    is_flat: bool,
+    /// The blocks of the band that the signal fills evenly.
+    flat: Option<Range<usize>>,
     spared: Vec<bool>,
 }
 
@@ -52,7 +54,8 @@ impl Exciser {
                 spared[line.saturating_sub(8)..BINS.min(line + 9)].fill(false);
             }
         }
-        Self { is_flat: wanted.is_flat, spared }
+        let block = |hz: f32| ((hz / BIN_HZ / BLOCK_BINS as f32).round() as usize).min(BINS / BLOCK_BINS);
+        Self { flat: wanted.flat_hz.as_ref().map(|band| block(band.start)..block(band.end)), spared }
     }
 
     /// Cleans `signal`, and returns the frequencies that were cut for most of its length.
@@ -84,14 +87,17 @@ impl Exciser {
     fn foreign_shares(&self, power: &[f32]) -> Option<Vec<f32>> {
         let medians = block_medians(power, BLOCK_BINS);
         let mut around = surroundings(&medians);
-        if !self.is_flat {
-            around.iter_mut().zip(&medians).for_each(|(around, own)| *around = around.max(*own));
+        // The signal's own peaks must not stand out, whether its shape or a fade made them.
+        let usual = self.flat.clone().map(|blocks| quantile(&mut medians[blocks].to_vec(), 0.7));
+        for (block, around) in around.iter_mut().enumerate() {
+            let nearby = medians.iter().take(block + 2).skip(block.saturating_sub(1));
+            *around = around.max(usual.unwrap_or_else(|| nearby.copied().fold(0.0, f32::max)));
         }
         let level = |bin: usize| around[bin / BLOCK_BINS];
         let (fine, broad) = (smoothed(power, 2), smoothed(power, 12));
         let marked = |bin: usize| {
             !self.spared[bin]
-                && (fine[bin] > LINE * level(bin) || self.is_flat && broad[bin] > HUMP * level(bin))
+                && (fine[bin] > LINE * level(bin) || self.flat.is_some() && broad[bin] > HUMP * level(bin))
         };
         (0..BINS).find(|&bin| marked(bin))?;
         let raised: Vec<usize> =
@@ -126,7 +132,8 @@ mod tests {
 
     #[test]
     fn noise_is_left_alone_and_a_carrier_goes() {
-        let exciser = Exciser::new(&Wanted { is_flat: true, tones_hz: Vec::new(), toneless: &[] });
+        let exciser =
+            Exciser::new(&Wanted { flat_hz: Some(300.0..2700.0), tones_hz: Vec::new(), toneless: &[] });
         let mut quiet = noise_and(|_| C32::ZERO);
         assert_eq!(exciser.apply(&mut quiet), []);
         assert_eq!(quiet, noise_and(|_| C32::ZERO));
@@ -141,7 +148,7 @@ mod tests {
         for (starts_at, left_db) in [(4000, 20.0), (0, 0.0)] {
             let mut signal = noise_and(|n| if n < starts_at { C32::ZERO } else { tone(470.0, n) });
             let exciser =
-                Exciser::new(&Wanted { is_flat: false, tones_hz: vec![468.75], toneless: &signal[..4000] });
+                Exciser::new(&Wanted { flat_hz: None, tones_hz: vec![468.75], toneless: &signal[..4000] });
             exciser.apply(&mut signal);
             assert!((db(mean_power(&signal[5000..39_000])) - left_db).abs() < 0.3);
         }

@@ -5,6 +5,7 @@ use std::sync::LazyLock;
 
 use super::C32;
 use super::filter::{kaiser, sinc};
+use super::vector::widest;
 
 const TAPS: usize = 12;
 const PHASES: usize = 1024;
@@ -24,23 +25,33 @@ static KERNELS: LazyLock<Vec<[f32; TAPS]>> = LazyLock::new(|| {
 /// Errors stay 55 dB down for frequencies up to 0.3 of the sample rate.
 pub fn resample(signal: &[C32], start: f64, step: f64, count: usize) -> Vec<C32> {
     let kernels: &[[f32; TAPS]] = &KERNELS;
-    (0..count)
-        .map(|n| {
-            let position = start + n as f64 * step;
-            let whole = position.floor();
-            let kernel = &kernels[((position - whole) * PHASES as f64 + 0.5) as usize];
-            let first = (whole as isize).saturating_sub((TAPS / 2 - 1) as isize);
-            let inside = usize::try_from(first).ok().and_then(|first| signal.get(first..first + TAPS));
-            match inside {
-                Some(window) => window.iter().zip(kernel).map(|(sample, tap)| sample * tap).sum(),
-                None => (0..TAPS)
-                    .filter_map(|tap| {
-                        Some(signal.get(usize::try_from(first + tap as isize).ok()?)? * kernel[tap])
-                    })
-                    .sum(),
+    let mut output = vec![C32::ZERO; count];
+    widest(
+        #[inline(always)]
+        || {
+            for (n, output) in output.iter_mut().enumerate() {
+                let position = start + n as f64 * step;
+                let whole = position.floor();
+                let kernel = &kernels[((position - whole) * PHASES as f64 + 0.5) as usize];
+                let first = (whole as isize).saturating_sub((TAPS / 2 - 1) as isize) as usize;
+                let window = match signal.get(first..).and_then(<[C32]>::first_chunk) {
+                    Some(window) => *window,
+                    None => padded_window(signal, first),
+                };
+                let part = |tap: usize| window[tap] * kernel[tap];
+                let thirds: [C32; 4] =
+                    std::array::from_fn(|lane| part(lane) + part(lane + 4) + part(lane + 8));
+                *output = (thirds[0] + thirds[2]) + (thirds[1] + thirds[3]);
             }
-        })
-        .collect()
+        },
+    );
+    output
+}
+
+/// A window that hangs over an end. One that starts before the signal has a wrapped `first`.
+#[cold]
+fn padded_window(signal: &[C32], first: usize) -> [C32; TAPS] {
+    std::array::from_fn(|tap| signal.get(first.wrapping_add(tap)).copied().unwrap_or_default())
 }
 
 #[cfg(test)]

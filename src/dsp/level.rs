@@ -1,6 +1,7 @@
 //! Powers, decibels and order statistics.
 
 use super::C32;
+use super::vector::LANES;
 
 /// A power ratio in decibels; zero gives −200 dB rather than minus infinity.
 pub fn db(ratio: f32) -> f32 {
@@ -13,8 +14,22 @@ pub fn from_db(db: f32) -> f32 {
 }
 
 /// The sum of the squared magnitudes.
+#[inline(always)]
 pub fn energy(signal: &[C32]) -> f32 {
-    signal.chunks(256).map(|chunk| chunk.iter().map(C32::norm_sqr).sum::<f32>()).sum()
+    let mut total = 0.0;
+    // Part by part, so that a long sum does not swallow its last terms; lane by lane, for speed.
+    for part in signal.chunks(1024) {
+        let (groups, rest) = part.as_chunks::<LANES>();
+        let mut lanes = [C32::ZERO; LANES];
+        for group in groups {
+            for (lane, sample) in lanes.iter_mut().zip(group) {
+                *lane += C32::new(sample.re * sample.re, sample.im * sample.im);
+            }
+        }
+        total +=
+            lanes.iter().map(|lane| lane.re + lane.im).chain(rest.iter().map(C32::norm_sqr)).sum::<f32>();
+    }
+    total
 }
 
 /// The mean squared magnitude; zero for no samples.

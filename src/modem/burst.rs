@@ -29,7 +29,7 @@ pub struct Grade(pub(super) u8);
 
 impl Grade {
     /// The length of each grade in 96 ms segments.
-    const SEGMENTS: [usize; 6] = [2, 4, 8, 16, 28, 44];
+    const SEGMENTS: [usize; 6] = [2, 4, 8, 16, 32, 64];
 
     /// The grades of a band, briefest first.
     pub fn all(band: Band) -> impl DoubleEndedIterator<Item = Grade> {
@@ -49,15 +49,16 @@ impl Grade {
 
     /// The thresholds of a control burst.
     pub fn rating(self, band: Band) -> super::Rating {
-        let awgn_db = -6.0 - 9.0 * (self.segments() as f32 / 2.0).log10();
-        let _ = band;
-        super::Rating {
-            awgn_db,
-            poor_db: awgn_db + 5.0,
-            papr_db: 3.0,
-            max_delay_ms: 7.0,
-            max_doppler_hz: 10.0,
-        }
+        // 90% SNRs on white noise and on `poor`, from `codem sim threshold --controls`.
+        const WIDE_DB: [(f32, f32); 6] =
+            [(-5.4, -0.4), (-8.5, -3.6), (-11.4, -7.8), (-14.7, -11.3), (-17.2, -14.3), (-19.4, -16.8)];
+        const NARROW_DB: [(f32, f32); 5] =
+            [(-8.2, -3.3), (-11.2, -7.0), (-14.4, -10.5), (-16.9, -13.7), (-19.2, -16.6)];
+        let (awgn_db, poor_db) = match band {
+            Band::Wide => WIDE_DB[usize::from(self.0)],
+            Band::Narrow => NARROW_DB[usize::from(self.0.saturating_sub(1))],
+        };
+        super::Rating { awgn_db, poor_db, papr_db: 2.8, max_delay_ms: 7.0, max_doppler_hz: 10.0 }
     }
 }
 

@@ -17,6 +17,15 @@ pub enum Band {
     Narrow,
 }
 
+impl Band {
+    pub(crate) const fn range_hz(self) -> std::ops::Range<f32> {
+        match self {
+            Self::Wide => 300.0..2700.0,
+            Self::Narrow => 1250.0..1750.0,
+        }
+    }
+}
+
 /// What a waveform needs and bears, as measured in simulation.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Rating {

@@ -7,6 +7,7 @@ mod pattern;
 mod plot;
 mod rate;
 mod table;
+pub mod targets;
 mod trials;
 
 pub use pattern::{ErrorPattern, pattern_table};

@@ -3,6 +3,7 @@
 mod delivery;
 mod link;
 mod papers;
+mod targets;
 
 use std::path::PathBuf;
 
@@ -38,6 +39,8 @@ enum Experiment {
     Threshold(delivery::Args),
     /// Two whole stations through the audio channel: throughput, or how often a link opens
     Link(link::Args),
+    /// Which mode meets each row of a table of rates, SNRs and limits
+    Targets(targets::Args),
     /// Results of Bhargava et al.: jamming, interleavers, repeated codes
     Bhargava(papers::Args<papers::Bhargava>),
 }
@@ -48,6 +51,7 @@ impl Experiment {
             Self::Delivery(args) => args.run(runner),
             Self::Threshold(args) => args.run(runner),
             Self::Link(args) => args.run(runner),
+            Self::Targets(args) => args.run(runner),
             Self::Bhargava(args) => args.run(runner),
         }
     }

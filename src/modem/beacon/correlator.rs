@@ -3,10 +3,10 @@
 
 use super::{Beacon, SEGMENT};
 use crate::dsp::fft::Fft;
-use crate::dsp::level::quantile;
+use crate::dsp::level::{energy, quantile};
 use crate::dsp::oscillator::shift;
 use crate::dsp::spectrum::smoothed;
-use crate::dsp::vector::{dot, smaller, widest};
+use crate::dsp::vector::{smaller, widest};
 use crate::dsp::{C32, HOP};
 use crate::modem::burst::Grade;
 use crate::modem::mode::Band;
@@ -22,7 +22,7 @@ const OFFSET_STEP_HZ: f64 = 5.0;
 /// Powers are kept as whole numbers, so that the running sums are exact for ever. This is noise's mean.
 const UNIT: f32 = 8.0;
 /// The longest sum of these fits in 16 bits.
-const CEILING: f32 = 1480.0;
+const CEILING: f32 = 1020.0;
 
 /// The best place for a beacon of one grade that ends in the newest block.
 pub struct Peak {
@@ -109,7 +109,7 @@ impl Correlator {
             }
             rest.fill(C32::ZERO);
             // This is the mean power over all delays, so any level or colour of noise comes out as one.
-            let scale = UNIT / (dot(product, product).re + 1e-30);
+            let scale = UNIT / (energy(product) + 1e-30);
             self.inverse.run(&mut output);
             for (power, sample) in powers.iter_mut().zip(&output) {
                 // Adding 2^23 leaves the nearest whole number in the low bits.

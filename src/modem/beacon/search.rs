@@ -14,7 +14,7 @@ use crate::modem::ofdm::{DECIMATION, EDGE, Track};
 const LEAST_SURPRISE: f32 = 12.5;
 /// Attempts are paid for in segments, from a purse that holds so many and gains so many each hop.
 /// That bounds the cost of a signal that looks like a beacon for hours.
-const PURSE_AND_INCOME: (usize, usize) = (1500, 4);
+const PURSE_AND_INCOME: (usize, usize) = (8000, 5);
 const SEGMENT_SAMPLES: i64 = (SEGMENT * DECIMATION) as i64;
 
 /// A header, and where its beacon was.

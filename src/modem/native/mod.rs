@@ -72,7 +72,7 @@ impl Waveform for Native {
         };
         let track = super::ofdm::synchronise(&capture.signal, &grid, track, track.start).track;
         let mut quality =
-            Reception::new(&grid, &capture.signal, &track, &capture.damage, 3).quality(&track, self.qam);
+            Reception::new(&grid, &capture.signal, &track, &capture.damage, 4).quality(&track, self.qam);
         quality.offset_hz += capture.offset_hz;
         quality.slices.drain(..quality.slices.len().saturating_sub(2));
         Some(quality)

@@ -36,7 +36,7 @@ pub fn demodulate(
     let (turns, iterations) = if options.hurry { HURRIED_EFFORT } else { EFFORT };
     let first_guess = Track::from_edge(capture.start as f64, 0.0);
     let track = synchronise(&capture.signal, &frame.grid, first_guess, capture.anchor).track;
-    let mut reception = Reception::new(&frame.grid, &capture.signal, &track, &capture.damage, 3);
+    let mut reception = Reception::new(&frame.grid, &capture.signal, &track, &capture.damage, 8);
     for places in frame.blocks() {
         reception.believe(frame.qam, places, &reception.soft_values(frame.qam, places));
     }
@@ -65,9 +65,14 @@ pub fn demodulate(
             block.sealed = sealed;
             reception.believe(frame.qam, places, &belief);
         }
+        let is_solved = blocks.iter().all(|block| block.sent.is_some());
+        // Far from decoding, what is believed of the data is mostly noise, and would be taken for gain.
+        if !is_solved && (best_supply < 0.7 || best_supply < 1.0 && best_supply < 1.02 * last_supply) {
+            break;
+        }
         reception.update_channel();
         reception.update_noise();
-        if best_supply < 0.5 || best_supply < 1.0 && best_supply < 1.02 * last_supply {
+        if is_solved {
             break;
         }
         last_supply = best_supply;

@@ -4,6 +4,7 @@
 //! row by row. The engine works at 3000 complex samples a second, a quarter of the audio rate.
 
 mod basis;
+mod crosstalk;
 mod estimator;
 mod format;
 mod noise;

@@ -2,6 +2,7 @@
 //! decoder (Valenti and Woerner, "Iterative channel estimation and decoding of pilot symbol
 //! assisted turbo codes over flat-fading channels", 2001).
 
+use super::crosstalk::crosstalk;
 use super::estimator::{Estimator, Observations};
 use super::format::Grid;
 use super::noise::unevenness;
@@ -14,6 +15,8 @@ use crate::modem::waveform::Damage;
 pub struct Reception<'a> {
     pub(super) grid: &'a Grid,
     pub(super) cells: Vec<C32>,
+    /// The crosstalk that has been taken out of each.
+    cancelled: Vec<C32>,
     pub(super) estimator: Estimator,
     /// The mean and variance of what each cell is believed to have been sent as.
     sent: Vec<(C32, f32)>,
@@ -31,7 +34,7 @@ pub struct Reception<'a> {
 
 impl<'a> Reception<'a> {
     /// Reads the cells along `track`, and estimates the channel from the pilots alone.
-    pub fn new(grid: &'a Grid, signal: &[C32], track: &Track, damage: &Damage, passes: usize) -> Self {
+    pub fn new(grid: &'a Grid, signal: &[C32], track: &Track, damage: &Damage, most_passes: usize) -> Self {
         let format = &grid.format;
         let mut reception =
             Self::unestimated(grid, track.read(signal, format, 0..grid.symbols()), grid.distortion());
@@ -48,7 +51,7 @@ impl<'a> Reception<'a> {
             let (hz, half_hz) = (format.carrier_hz(carrier) as f32, format.spacing_hz() as f32 / 2.0);
             *notched = 1.0 - damage.intact_share(0..0, hz - half_hz..hz + half_hz);
         }
-        reception.learn_from_pilots(passes);
+        reception.learn_from_pilots(most_passes);
         reception
     }
 
@@ -61,6 +64,7 @@ impl<'a> Reception<'a> {
             estimator: Estimator::new(grid.format, grid.symbols()),
             noise: vec![1.0; cells.len()],
             floor: 1.0,
+            cancelled: Vec::new(),
             smear: vec![0.0; grid.symbols()],
             notched: vec![0.0; grid.format.carriers],
             grid,
@@ -69,11 +73,19 @@ impl<'a> Reception<'a> {
         }
     }
 
-    pub(super) fn learn_from_pilots(&mut self, passes: usize) {
+    /// Each pass lowers the floor that the next can see down to, so a strong signal takes more.
+    pub(super) fn learn_from_pilots(&mut self, most_passes: usize) {
         self.weigh_by_power();
-        for _ in 0..passes {
-            self.update_channel();
+        for pass in 0..most_passes {
+            let floor = self.floor;
+            let (evidence, weight) = (self.cells.iter().zip(&self.grid.pilots).zip(&self.noise))
+                .map(|((cell, pilot), noise)| (cell * pilot.conj() * noise.recip(), pilot.norm_sqr() / noise))
+                .unzip();
+            self.estimator.update(&Observations { evidence, weight });
             self.weigh_by_power();
+            if pass > 0 && self.floor > 0.9 * floor {
+                break;
+            }
         }
     }
 
@@ -95,16 +107,26 @@ impl<'a> Reception<'a> {
             .for_each(|(&place, moments)| self.sent[place as usize] = moments);
     }
 
-    /// Estimates the channel again, with every cell counting as far as it is known.
+    /// Estimates the channel again from what is believed of every cell: one step of
+    /// expectation-maximisation, which wrong beliefs cannot make unstable.
     pub fn update_channel(&mut self) {
-        let (evidence, weight) =
-            (self.cells.iter().zip(&self.sent).zip(&self.noise).zip(&self.estimator.gain))
-                .map(|(((cell, (sent, variance)), noise), gain)| {
-                    let precision = 1.0 / (noise + gain.norm_sqr() * variance);
-                    (cell * sent.conj() * precision, sent.norm_sqr() * precision)
-                })
-                .unzip();
+        let (evidence, weight) = (self.cells.iter().zip(&self.sent).zip(&self.noise))
+            .map(|((cell, (sent, variance)), noise)| {
+                (cell * sent.conj() * noise.recip(), (sent.norm_sqr() + variance) / noise)
+            })
+            .unzip();
         self.estimator.update(&Observations { evidence, weight });
+        self.cancel_crosstalk();
+    }
+
+    fn cancel_crosstalk(&mut self) {
+        let sent: Vec<C32> = self.sent.iter().map(|(mean, _)| *mean).collect();
+        let crosstalk = crosstalk(&self.grid.format, &self.estimator.gain, &sent);
+        self.cancelled.resize(crosstalk.len(), C32::ZERO);
+        for ((cell, before), now) in self.cells.iter_mut().zip(&self.cancelled).zip(&crosstalk) {
+            *cell += before - now;
+        }
+        self.cancelled = crosstalk;
     }
 
     /// Estimates the noise again, from how far each cell lies from what it is believed to be.
@@ -131,7 +153,9 @@ impl<'a> Reception<'a> {
             .collect();
         let ratios =
             self.cells.iter().zip(&expected).map(|(cell, expected)| cell.norm_sqr() / expected).collect();
-        let factors = unevenness(ratios, self.grid.format.carriers, 1.0);
+        let mut factors = unevenness(ratios, self.grid.format.carriers, 1.0);
+        // Twice the power is as likely a gain not yet learnt, and distrust would keep it unlearnt.
+        factors.iter_mut().for_each(|factor| *factor = (*factor - 1.0).max(1.0));
         let distrust: Vec<f32> =
             factors.iter().map(|&factor| if factor > 1.2 { f32::INFINITY } else { 1.0 }).collect();
         self.fit_floor(&distrust);

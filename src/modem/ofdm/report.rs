@@ -33,9 +33,10 @@ impl Reception<'_> {
         let grid: Grid = self.grid.knowing(clipped);
         let mut exact = Reception::unestimated(&grid, cells.to_vec(), 0.0);
         exact.learn_from_pilots(2);
-        // Another program may clip differently; then its distortion is still there.
+        exact.update_noise();
+        // Another program may clip differently, and then this only adds to the error.
         let floor = exact.floor * mean_power(cells);
-        if floor < self.floor + 0.5 * self.distortion * mean_power(&self.estimator.gain[..cells.len()]) {
+        if floor < self.floor + self.distortion * mean_power(&self.estimator.gain[..cells.len()]) {
             for (noise, gain) in self.noise.iter_mut().zip(&self.estimator.gain) {
                 let distortion = self.distortion * gain.norm_sqr();
                 *noise *= (floor + distortion) / (self.floor + distortion);

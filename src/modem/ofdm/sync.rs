@@ -14,7 +14,7 @@ use crate::dsp::fft::Fft;
 use crate::dsp::filter::hann;
 use crate::dsp::level::{arg_max, energy, peak_fraction, quantile};
 use crate::dsp::oscillator::shift;
-use crate::dsp::vector::{add_scaled, larger};
+use crate::dsp::vector::{add_scaled, larger, sum};
 
 const SNAPSHOT_S: f64 = 0.55;
 /// Only power this far above the noise is stacked.
@@ -38,15 +38,16 @@ pub fn synchronise(signal: &[C32], grid: &Grid, mut track: Track, anchor: f64) -
     let mut passes_left = 3;
     loop {
         let anchor_s = track.time_at(anchor);
-        let (by_delay, by_doppler) =
-            snapshots(&track.read(signal, format, 0..grid.symbols()), grid, anchor_s);
-        let delay_bin_s = 1.0 / (format.spacing_hz() * by_delay.bins() as f64);
-        let doppler_bin_hz = 1.0 / (format.period_s() * by_doppler.bins() as f64);
+        let maps = Maps::new(&track.read(signal, format, 0..grid.symbols()), grid, anchor_s);
+        let delay_bin_s = 1.0 / (format.spacing_hz() * maps.delays as f64);
+        let doppler_bin_hz = 1.0 / (format.period_s() * maps.dopplers as f64);
         let in_bins = |(limit, doubt): (f64, f64), bin: f64| (limit / bin, doubt / bin);
+        let by_delay = maps.by_delay();
         let delay_slope = by_delay.sharpest_slope(in_bins(CLOCK_LIMIT_AND_DOUBT, delay_bin_s));
+        let paths = Peaks::of(by_delay.stack(delay_slope), 0.12, (0.009 / delay_bin_s) as f32);
+        let by_doppler = maps.by_doppler(&paths.excess, delay_slope);
         let doppler_slope =
             by_doppler.sharpest_slope(in_bins(DRIFT_LIMIT_AND_DOUBT_HZ_PER_S, doppler_bin_hz));
-        let paths = Peaks::of(by_delay.stack(delay_slope), 0.12, (0.009 / delay_bin_s) as f32);
         let shifts = Peaks::of(by_doppler.stack(doppler_slope), 0.1, (12.0 / doppler_bin_hz) as f32);
 
         let (clock, drift_hz_per_s) = (-delay_slope * delay_bin_s, doppler_slope * doppler_bin_hz);
@@ -69,42 +70,69 @@ pub fn synchronise(signal: &[C32], grid: &Grid, mut track: Track, anchor: f64) -
     }
 }
 
-/// The gated scattering function of each snapshot, summed over Doppler and over delay.
-fn snapshots(cells: &[C32], grid: &Grid, anchor_s: f64) -> (Snapshots, Snapshots) {
-    let (format, symbols, carriers) = (&grid.format, grid.symbols(), grid.format.carriers);
-    let factors = unevenness(cells.iter().map(C32::norm_sqr).collect(), carriers, 1.0);
-    let seen: Vec<C32> = cells
-        .iter()
-        .zip(&grid.pilots)
-        .zip(factors)
-        .map(|((cell, pilot), factor)| cell * pilot.conj() / factor)
-        .collect();
-    let len = ((SNAPSHOT_S / format.period_s()) as usize).min(symbols);
-    let count = 1 + (2 * (symbols - len)).div_ceil(len);
-    let taper: Vec<f32> = hann(len + 1)[1..].iter().map(|gain| gain.sqrt()).collect();
-    let mut scattering = Scattering::new(3 * len / 2, carriers);
-    let (mut by_delay, mut by_doppler) = (Snapshots::default(), Snapshots::default());
-    for snapshot in 0..count {
-        let first = snapshot * (symbols - len) / (count - 1).max(1);
-        let samples: Vec<C32> = (seen[first * carriers..].chunks(carriers).zip(&taper))
-            .flat_map(|(row, taper)| row.iter().map(move |sample| sample * taper))
+/// The gated scattering function of each snapshot, Doppler by Doppler, with its time from the anchor.
+struct Maps {
+    maps: Vec<(f64, Vec<f32>)>,
+    delays: usize,
+    dopplers: usize,
+}
+
+impl Maps {
+    fn new(cells: &[C32], grid: &Grid, anchor_s: f64) -> Self {
+        let (format, symbols, carriers) = (&grid.format, grid.symbols(), grid.format.carriers);
+        let factors = unevenness(cells.iter().map(C32::norm_sqr).collect(), carriers, 1.0);
+        let seen: Vec<C32> = cells
+            .iter()
+            .zip(&grid.pilots)
+            .zip(factors)
+            .map(|((cell, pilot), factor)| cell * pilot.conj() / factor)
             .collect();
-        let (mut delays, mut dopplers) = (vec![0.0; scattering.delays], vec![0.0; scattering.dopplers]);
-        let mut gated = delays.clone();
-        scattering.scan(&samples, 0..scattering.dopplers, |doppler, power| {
-            gated.iter_mut().zip(power).for_each(|(gated, power)| *gated = larger(power - NOISE_GATE, 0.0));
-            delays.iter_mut().zip(&gated).for_each(|(sum, gated)| *sum += gated);
-            dopplers[doppler] = crate::dsp::vector::sum(&gated);
+        let len = ((SNAPSHOT_S / format.period_s()) as usize).min(symbols);
+        let count = 1 + (2 * (symbols - len)).div_ceil(len);
+        let taper: Vec<f32> = hann(len + 1)[1..].iter().map(|gain| gain.sqrt()).collect();
+        let mut scattering = Scattering::new(3 * len / 2, carriers);
+        let (delays, dopplers) = (scattering.delays, scattering.dopplers);
+        let maps = (0..count).map(|snapshot| {
+            let first = snapshot * (symbols - len) / (count - 1).max(1);
+            let mut samples = seen[first * carriers..][..len * carriers].to_vec();
+            for (row, taper) in samples.chunks_mut(carriers).zip(&taper) {
+                row.iter_mut().for_each(|sample| *sample *= taper);
+            }
+            let mut map = Vec::with_capacity(delays * dopplers);
+            scattering.scan(&samples, 0..dopplers, |_, power| {
+                map.extend(power.iter().map(|power| larger(power - NOISE_GATE, 0.0)))
+            });
+            ((first as f64 + len as f64 / 2.0) * format.period_s() - anchor_s, map)
         });
-        let time_s = (first as f64 + len as f64 / 2.0) * format.period_s() - anchor_s;
-        by_delay.0.push((time_s, delays));
-        by_doppler.0.push((time_s, dopplers));
+        Self { maps: maps.collect(), delays, dopplers }
     }
-    (by_delay, by_doppler)
+
+    fn by_delay(&self) -> Snapshots {
+        let profile = |map: &[f32]| {
+            let mut sums = vec![0.0; self.delays];
+            map.chunks(self.delays)
+                .for_each(|row| sums.iter_mut().zip(row).for_each(|(sum, power)| *sum += power));
+            sums
+        };
+        Snapshots(self.maps.iter().map(|(time_s, map)| (*time_s, profile(map))).collect())
+    }
+
+    /// Only the delays where paths were found count, since the rest would add nothing but noise.
+    fn by_doppler(&self, paths: &[f32], delay_slope: f64) -> Snapshots {
+        let paths: Vec<(usize, f32)> =
+            paths.iter().copied().enumerate().filter(|path| path.1 > 0.0).collect();
+        let profile = |time_s: f64, map: &[f32]| {
+            let moved = (delay_slope * time_s).round().rem_euclid(self.delays as f64) as usize;
+            let on_paths = |row: &[f32]| {
+                paths.iter().map(|(bin, weight)| weight * row[(bin + moved) % self.delays]).sum()
+            };
+            map.chunks(self.delays).map(on_paths).collect()
+        };
+        Snapshots(self.maps.iter().map(|(time_s, map)| (*time_s, profile(*time_s, map))).collect())
+    }
 }
 
 /// Circular profiles, each with its time from the anchor.
-#[derive(Default)]
 struct Snapshots(Vec<(f64, Vec<f32>)>);
 
 impl Snapshots {
@@ -119,6 +147,8 @@ impl Snapshots {
             return 0.0;
         }
         let step = 1.0 / (last_s - first_s);
+        // Over a long burst, chance cannot line the profiles up at a steep slope.
+        let doubt = doubt * (last_s - first_s).max(1.5) / 1.5;
         let reach = (limit / step).ceil() as i32;
         let mut stack = vec![0.0; bins];
         let scores: Vec<f32> = (-reach..=reach)
@@ -131,9 +161,9 @@ impl Snapshots {
                     early.iter_mut().zip(&profile[moved..]).for_each(|(sum, value)| *sum += value);
                     late.iter_mut().zip(profile).for_each(|(sum, value)| *sum += value);
                 }
-                let mean = crate::dsp::vector::sum(&stack) / bins as f32;
-                stack.iter_mut().for_each(|sum| *sum = (*sum - mean).powi(2));
-                crate::dsp::vector::sum(&stack) / (1.0 + (slope / doubt).abs() as f32)
+                let mean = sum(&stack) / bins as f32;
+                stack.iter_mut().for_each(|sum| *sum = larger(*sum - mean, 0.0).powi(3));
+                sum(&stack).sqrt() / (1.0 + (slope / doubt).abs() as f32)
             })
             .collect();
         let mut slope = f64::from(arg_max(&scores) as i32 - reach) * step;
@@ -190,6 +220,8 @@ struct Peaks {
     /// Midway between the first power and the last.
     middle: f32,
     centroid: f32,
+    /// Each bin's height over the threshold, as a share of the peak's.
+    excess: Vec<f32>,
 }
 
 impl Peaks {
@@ -201,20 +233,19 @@ impl Peaks {
         (0..len).filter(|&bin| place(bin).abs() > reach).for_each(|bin| profile[bin] = 0.0);
         let peak = arg_max(&profile);
         if profile[peak] <= 0.0 {
-            return Self { strongest: 0.0, middle: 0.0, centroid: 0.0 };
+            return Self { strongest: 0.0, middle: 0.0, centroid: 0.0, excess: Vec::new() };
         }
         let strongest = place(peak)
             + peak_fraction(profile[(peak + len - 1) % len], profile[peak], profile[(peak + 1) % len]);
         let threshold = (share * profile[peak]).max(8.0 * noise).min(0.6 * profile[peak]);
         let (mut first, mut last, mut total, mut moment) = (f32::MAX, f32::MIN, 0.0, 0.0);
-        for (bin, excess) in
-            profile.iter().map(|value| value - threshold).enumerate().filter(|(_, excess)| *excess > 0.0)
-        {
+        let excess: Vec<f32> = profile.iter().map(|value| (value - threshold) / profile[peak]).collect();
+        for (bin, excess) in excess.iter().enumerate().filter(|(_, excess)| **excess > 0.0) {
             let place = strongest + circular_distance(bin as f32, strongest, len);
             (first, last) = (first.min(place), last.max(place));
             total += excess;
             moment += excess * place;
         }
-        Self { strongest, middle: (first + last) / 2.0, centroid: moment / total }
+        Self { strongest, middle: (first + last) / 2.0, centroid: moment / total, excess }
     }
 }

@@ -62,7 +62,7 @@ impl Grid {
     /// The power that clipping adds to a cell, over the cell's own, as measured on random cells.
     pub fn distortion(&self) -> f32 {
         const CLIP_AND_RATIO_DB: [(f32, f32); 7] =
-            [(-3.0, 9.0), (0.0, 11.5), (3.0, 15.8), (5.0, 21.2), (6.0, 25.5), (7.5, 35.0), (9.0, 45.0)];
+            [(-4.0, 8.6), (0.0, 11.3), (3.0, 15.8), (5.0, 21.1), (7.0, 30.0), (8.0, 36.4), (9.0, 45.0)];
         let above = CLIP_AND_RATIO_DB.partition_point(|point| point.0 < self.clip_db).clamp(1, 6);
         let (low, high) = (CLIP_AND_RATIO_DB[above - 1], CLIP_AND_RATIO_DB[above]);
         from_db(-(low.1 + (high.1 - low.1) * (self.clip_db - low.0) / (high.0 - low.0)))

@@ -70,9 +70,10 @@ impl Excerpt {
         let mut damage = Damage::default();
         if options.notch {
             let beacon = &self.signal[self.beacon_index()..];
+            let (band_hz, tuned) = (self.heard.band.range_hz(), |hz: f32| hz + self.heard.offset_hz as f32);
             let exciser = Exciser::new(&Wanted {
-                is_flat,
-                tones_hz: tones_hz.iter().map(|hz| hz + self.heard.offset_hz as f32).collect(),
+                flat_hz: is_flat.then(|| tuned(band_hz.start)..tuned(band_hz.end)),
+                tones_hz: tones_hz.iter().copied().map(tuned).collect(),
                 toneless: &beacon[..beacon.len().min(grade.samples())],
             });
             damage.notched_hz = exciser.apply(&mut self.signal);

@@ -1,1 +1,312 @@
+use rayon::prelude::*;
 
+use super::*;
+use crate::channel::{Conditions, Interference, Path, Preset, gaussian, random};
+use crate::dsp::samples;
+use crate::modem::{
+    Band, Block, Burst, Grade, Mode, PEAK_LEVEL, Received, SoftBlock, Transmission, transmit,
+};
+use crate::sim::Runner;
+use crate::sim::delivery::{Subject, Trial};
+use crate::sim::targets::cumulative_spectrum;
+
+fn mode(name: &str) -> Mode {
+    name.parse().unwrap()
+}
+
+fn native_modes() -> Vec<Mode> {
+    Mode::all().filter(|mode| mode.is_native()).collect()
+}
+
+fn burst(name: &str, bytes: usize, seed: u64) -> Burst {
+    let Transmission::Data(burst) = Subject::Packets(mode(name), bytes).draw(seed) else { unreachable!() };
+    burst
+}
+
+fn audio(burst: &Burst) -> Vec<f32> {
+    transmit(&Transmission::Data(burst.clone()))
+}
+
+fn events(audio: &[f32], piece: usize) -> Vec<Event> {
+    let mut receiver = Receiver::default();
+    let mut events: Vec<Event> = audio.chunks(piece).flat_map(|piece| receiver.push(piece)).collect();
+    events.extend(receiver.finish());
+    events
+}
+
+fn received(audio: &[f32]) -> Vec<Received> {
+    let burst = |event| if let Event::Burst(received) = event { Some(received) } else { None };
+    events(audio, 5000).into_iter().filter_map(burst).collect()
+}
+
+fn payloads(audio: &[f32]) -> Vec<Option<Vec<u8>>> {
+    received(audio).iter().map(Received::payload).collect()
+}
+
+fn assert_delivers(conditions: Conditions, subject: Subject, least: u64, bursts: u64) {
+    let described = format!("{subject} at {} dB", conditions.snr_db);
+    let delivered =
+        Trial::new(conditions.clone()).delivered(subject, conditions.snr_db, bursts, &Runner::quiet(1));
+    assert!(delivered.events >= least, "{described}: {} of {bursts}", delivered.events);
+}
+
+#[test]
+fn every_native_mode_passes_an_ssb_filter_with_clock_error() {
+    native_modes().par_iter().for_each(|&mode| {
+        let clock_ppm = if mode.id() % 2 == 0 { 500.0 } else { -500.0 };
+        let conditions = Conditions {
+            clock_ppm,
+            passband_hz: Some((300.0, 2700.0)),
+            ..Conditions::new(Preset::Awgn, 30.0)
+        };
+        let quality = Trial::new(conditions).run(Subject::full(mode), 30.0, 1);
+        assert!(quality.delivered, "{mode}");
+        let clock_error_ppm = quality.quality.unwrap().clock_ppm.unwrap() - clock_ppm as f32;
+        assert!(clock_error_ppm.abs() < 150.0, "{mode}: {clock_error_ppm}");
+    });
+}
+
+#[test]
+fn native_signals_keep_their_length_peak_and_band() {
+    native_modes().par_iter().for_each(|&mode| {
+        let sent = Subject::full(mode).draw(1);
+        let audio = transmit(&sent);
+        assert_eq!(audio.len(), sent.samples());
+        let peak = audio.iter().fold(0.0f32, |peak, sample| peak.max(sample.abs()));
+        assert!((0.97 * PEAK_LEVEL..=1.0001 * PEAK_LEVEL).contains(&peak), "{mode}: {peak}");
+        let papr_db = crate::channel::papr_db(&audio, 12_000);
+        assert!((papr_db - mode.rating().papr_db).abs() < 0.2, "{mode}: {papr_db}");
+        let (below, band_hz) = (cumulative_spectrum(&audio), mode.band().range_hz());
+        let bin = |hz: f32| (hz / 12_000.0 * 4096.0) as usize;
+        let outside = |margin_hz: f32| {
+            below[bin(band_hz.start - margin_hz)] + 1.0 - below[bin(band_hz.end + margin_hz)]
+        };
+        assert!(outside(0.0) < 0.01 && outside(300.0) < 1e-4, "{mode}: {} {}", outside(0.0), outside(300.0));
+    });
+}
+
+#[test]
+fn ladders_climb_in_small_steps_under_sturdier_beacons() {
+    for band in [Band::Wide, Band::Narrow] {
+        let ladder: Vec<Mode> = Mode::ladder(band).collect();
+        for pair in ladder.windows(2) {
+            let step_db = pair[1].rating().awgn_db - pair[0].rating().awgn_db;
+            assert!(
+                pair[1].net_bps() > pair[0].net_bps() && (0.0..=2.6).contains(&step_db),
+                "{pair:?}: {step_db}"
+            );
+        }
+        for mode in ladder {
+            assert!(mode.grade().rating(band).awgn_db <= mode.rating().awgn_db - 2.0, "{mode}");
+            let lengths: Vec<usize> =
+                (1..=mode.block_bytes()).map(|bytes| mode.burst_samples(bytes)).collect();
+            assert!(lengths.is_sorted(), "{mode}");
+        }
+    }
+}
+
+#[test]
+fn thresholds_hold() {
+    for (name, preset, snr_db) in [
+        ("wide-1", Preset::Awgn, -15.0),
+        ("wide-8", Preset::Poor, -2.0),
+        ("wide-12", Preset::Flutter, 6.0),
+        ("wide-13", Preset::Nvis, 6.5),
+        ("wide-14", Preset::Awgn, 3.5),
+        ("wide-18", Preset::Poor, 15.0),
+        ("wide-22", Preset::Awgn, 16.7),
+        ("narrow-7", Preset::Awgn, -5.8),
+        ("narrow-13", Preset::Poor, 14.0),
+    ] {
+        assert_delivers(Conditions::new(preset, snr_db), Subject::full(mode(name)), 9, 10);
+    }
+}
+
+#[test]
+fn control_bursts_arrive_a_decibel_above_their_rating() {
+    for band in [Band::Wide, Band::Narrow] {
+        for grade in Grade::all(band) {
+            let conditions = Conditions::new(Preset::Awgn, grade.rating(band).awgn_db + 1.0);
+            assert_delivers(conditions, Subject::Controls(band, grade), 9, 10);
+        }
+    }
+}
+
+#[test]
+fn headers_are_read_through_polar_flutter() {
+    let conditions = Conditions { paths: Path::pair(0.5, 30.0), ..Conditions::new(Preset::Awgn, 10.0) };
+    assert_delivers(conditions, Subject::Headers(mode("wide-6"), 10), 10, 10);
+}
+
+#[test]
+fn bursts_survive_each_kind_of_interference() {
+    let carriers = [640.0, 1510.0, 2222.0].map(|hz| Interference::carrier(hz, 10.0));
+    for interference in [
+        vec![Interference::carrier(1234.0, 20.0)],
+        vec![Interference::Carrier { hz: 1900.0, db: 20.0, drift_hz_per_s: 3.0 }],
+        carriers.to_vec(),
+        vec![Interference::Morse { hz: 1400.0, db: 10.0, words_per_minute: 20.0 }],
+        vec![Interference::Static { per_second: 5.0, db: 20.0 }],
+    ] {
+        for (name, preset, snr_db) in [("wide-17", Preset::Awgn, 13.0), ("wide-8", Preset::Poor, 3.0)] {
+            let conditions =
+                Conditions { interference: interference.clone(), ..Conditions::new(preset, snr_db) };
+            assert_delivers(conditions, Subject::full(mode(name)), 3, 3);
+        }
+    }
+}
+
+#[test]
+fn a_strong_fading_signal_is_not_taken_for_interference() {
+    for name in ["narrow-13", "wide-20"] {
+        let mut trial = Trial::new(Conditions::new(Preset::Poor, 25.0));
+        let effective_db = |trial: &Trial| -> f32 {
+            let of_seed = |seed| {
+                trial.run(Subject::full(mode(name)), 25.0, seed).quality.unwrap().effective_snr_db.unwrap()
+            };
+            (0..4).map(of_seed).sum::<f32>() / 4.0
+        };
+        let with_db = effective_db(&trial);
+        (trial.options.notch, trial.options.blanker) = (false, false);
+        assert!(effective_db(&trial) - with_db < 0.2, "{name}");
+    }
+}
+
+#[test]
+fn snr_and_spreads_are_measured_truly() {
+    for (name, snr_db) in
+        [("wide-6", -5.0), ("wide-6", 25.0), ("wide-22", 0.0), ("narrow-7", 0.0), ("narrow-12", 25.0)]
+    {
+        let conditions = Conditions { offset_hz: -77.0, ..Conditions::new(Preset::Awgn, snr_db) };
+        let sent = burst(name, mode(name).packet_bytes(), 1);
+        let quality = &received(&conditions.apply_padded(&audio(&sent), 0.3, 2))[0].quality;
+        assert!((quality.snr_db - snr_db).abs() < 1.0, "{name} at {snr_db}: {}", quality.snr_db);
+        assert!((quality.offset_hz + 77.0).abs() < 0.5, "{name}: {}", quality.offset_hz);
+    }
+    for (preset, delay_ms, doppler_hz) in
+        [(Preset::Poor, 2.0, 1.0), (Preset::Nvis, 7.0, 1.0), (Preset::Flutter, 0.5, 10.0)]
+    {
+        let name = if preset == Preset::Flutter { "wide-12" } else { "wide-13" };
+        let quality =
+            Trial::new(Conditions::new(preset, 0.0)).run(Subject::full(mode(name)), 15.0, 1).quality.unwrap();
+        assert!(
+            (quality.delay_spread_ms.unwrap() / delay_ms - 1.0).abs() < 0.25,
+            "{preset}: {:?}",
+            quality.delay_spread_ms
+        );
+        assert!(
+            (quality.doppler_spread_hz.unwrap() / doppler_hz - 1.0).abs() < 0.3,
+            "{preset}: {:?}",
+            quality.doppler_spread_hz
+        );
+    }
+}
+
+#[test]
+fn a_lost_opening_costs_nothing() {
+    for (name, lost_s) in [("wide-14", 0.8), ("narrow-9", 0.8), ("wide-5", 1.0), ("wide-2", 3.0)] {
+        let sent = burst(name, mode(name).packet_bytes(), 3);
+        let mut signal = audio(&sent);
+        signal[..samples(lost_s)].fill(0.0);
+        let heard =
+            Conditions::new(Preset::Awgn, mode(name).rating().awgn_db + 4.0).apply_padded(&signal, 0.3, 1);
+        assert_eq!(payloads(&heard), [Some(sent.payload)], "{name}");
+    }
+}
+
+#[test]
+fn packets_of_any_length_arrive_back_to_back_and_on_time() {
+    let sent: Vec<Burst> =
+        [1, 7, 28, 29, 100, 937, 938, 2000].iter().map(|&bytes| burst("wide-20", bytes, 1)).collect();
+    let signal: Vec<f32> = sent.iter().flat_map(audio).collect();
+    assert_eq!(payloads(&signal), sent.iter().map(|burst| Some(burst.payload.clone())).collect::<Vec<_>>());
+    let (mut receiver, mut now, mut end) = (Receiver::default(), 0, 0);
+    let mut lengths = sent.iter().map(|burst| audio(burst).len() as u64);
+    for piece in signal.chunks(24).chain([&[0.0; 24][..]; 50]) {
+        now += piece.len() as u64;
+        for event in receiver.push(piece) {
+            if let Event::Burst(Received { announcement, .. }) = event {
+                end += lengths.next().unwrap();
+                assert!(announcement.end_sample.abs_diff(end) < 8);
+                assert!((end..=end + Receiver::LATENCY_SAMPLES as u64).contains(&now));
+            }
+        }
+    }
+    assert_eq!(lengths.next(), None);
+}
+
+#[test]
+fn neither_the_pieces_nor_the_instructions_change_the_result() {
+    let interference =
+        vec![Interference::carrier(900.0, 10.0), Interference::Static { per_second: 3.0, db: 20.0 }];
+    let conditions = Conditions { interference, ..Conditions::new(Preset::Poor, 10.0) };
+    let heard = conditions.apply_padded(&audio(&burst("wide-14", 700, 1)), 0.5, 1);
+    let expected = format!("{:?}", events(&heard, heard.len()));
+    assert!(expected.contains("Good"));
+    for piece in [1, 383, 4000] {
+        assert!(format!("{:?}", events(&heard, piece)) == expected, "pieces of {piece}");
+    }
+    crate::dsp::vector::PORTABLE_ONLY.set(true);
+    assert!(format!("{:?}", events(&heard, 4000)) == expected, "portable");
+}
+
+#[test]
+fn further_parity_rescues_a_block_that_no_repeat_could_carry_alone() {
+    let mut sent = burst("wide-17", 900, 1);
+    let mut held: Option<SoftBlock> = None;
+    for redundancy in 0..2 {
+        sent.redundancy = redundancy;
+        let conditions = Conditions::new(Preset::Awgn, mode("wide-17").rating().awgn_db - 4.0);
+        let heard = received(&conditions.apply_padded(&audio(&sent), 0.2, redundancy.into()));
+        let Block::Failed(Some(soft)) = &heard[0].blocks[0] else { panic!("it decoded alone") };
+        match &mut held {
+            Some(held) => held.absorb(soft),
+            None => held = Some(soft.clone()),
+        }
+    }
+    assert_eq!(held.unwrap().decode(), Some(sent.payload));
+}
+
+#[test]
+fn junk_yields_nothing_and_spoils_nothing_after_it() {
+    let mut rng = random(5);
+    let mut signal: Vec<f32> = (0..samples(40.0)).map(|_| 0.1 * gaussian(&mut rng)).collect();
+    signal.extend((0..samples(5.0)).map(|n| (n as f32 * (0.3 + n as f32 * 1e-5)).sin().signum()));
+    signal.extend((0..samples(3.0)).map(|n| [f32::NAN, f32::INFINITY, f32::MAX, -1e-40, 0.0][n / 7 % 5]));
+    signal.extend((0..samples(3.0)).map(|n| f32::from(n % 1152 == 0)));
+    signal.extend(vec![0.7; samples(3.0)]);
+    assert!(events(&signal, 4000).is_empty());
+    let sent = burst("wide-10", 200, 1);
+    for level in [1e-5, 1.0, 1e4] {
+        let quiet = audio(&sent).into_iter().map(|sample| sample * level);
+        assert_eq!(
+            payloads(
+                &signal[samples(40.0)..]
+                    .iter()
+                    .copied()
+                    .chain([0.0; 3000])
+                    .chain(quiet)
+                    .collect::<Vec<f32>>()
+            ),
+            [Some(sent.payload.clone())]
+        );
+    }
+}
+
+#[test]
+fn a_burst_cut_short_at_either_end_is_still_reported() {
+    let signal = audio(&burst("wide-22", 9000, 1));
+    for part in [&signal[..3000], &signal[..signal.len() / 3], &signal[signal.len() - 3000..]] {
+        assert_eq!(payloads(part), [None]);
+    }
+}
+
+#[test]
+fn previews_follow_a_burst_as_it_arrives() {
+    let mut receiver = Receiver::default();
+    receiver.options.previews = true;
+    let heard = Conditions::new(Preset::Awgn, 12.0).apply(&audio(&burst("wide-14", 1500, 1)), 1);
+    let snr_db = |event| if let Event::Preview(quality) = event { Some(quality.snr_db) } else { None };
+    let previews: Vec<f32> = receiver.push(&heard).into_iter().filter_map(snr_db).collect();
+    assert!(previews.len() >= 6 && previews.iter().all(|snr_db| (snr_db - 12.0).abs() < 2.5), "{previews:?}");
+}
