@@ -112,7 +112,6 @@ impl BandSearch {
         };
         let excess = |power: f32, segments: f32| (power - 1.0) * segments;
         let later = excess(self.correlator.mean_power(peak, half), half.segments() as f32);
-        let later_share = later / excess(power, segments);
-        later_share > 0.05 && (segments <= 16.0 || later_share < 0.95)
+        later > 0.05 * excess(power, segments)
     }
 }
