@@ -26,7 +26,7 @@ mod transceiver;
 pub mod transfer;
 mod wire;
 
-pub use callsign::Callsign;
+pub use callsign::{BadCallsign, Callsign};
 pub use endpoint::Link;
 pub use keying::{Keying, Playout, framed};
 pub use morse::tone;

@@ -1,5 +1,6 @@
 //! What the receiver reports. Times are counts of samples since it was made.
 
+use super::beacon::DataHeader;
 use super::burst::{Control, Layout, Service};
 use super::mode::Mode;
 use crate::dsp::C32;
@@ -32,15 +33,23 @@ pub struct Announcement {
     /// Whom the payload is for.
     pub service: Service,
     /// The sender's tag.
-    pub tag: u16,
+    pub(crate) tag: u16,
     /// Which stretch of the code was sent.
-    pub redundancy: u8,
+    pub(crate) redundancy: u8,
     /// The payload's length and blocks.
-    pub layout: Layout,
+    pub(crate) layout: Layout,
     /// The burst's first sample.
     pub start_sample: u64,
     /// The sample after its last.
     pub end_sample: u64,
+}
+
+impl Announcement {
+    pub(crate) fn new(header: &DataHeader, samples: std::ops::Range<u64>) -> Self {
+        let DataHeader { mode, payload_bytes, redundancy, service, tag } = *header;
+        let layout = mode.layout(payload_bytes);
+        Self { mode, service, tag, redundancy, layout, start_sample: samples.start, end_sample: samples.end }
+    }
 }
 
 /// A data burst, decoded as far as it could be.
@@ -49,12 +58,12 @@ pub struct Announcement {
 pub struct Received {
     /// Its header and time.
     pub announcement: Announcement,
-    /// One entry for each block of the layout.
+    /// Its blocks, in order.
     pub blocks: Vec<Block>,
     /// The channel as this burst saw it.
     pub quality: Quality,
     /// For the test pattern, the true error counts.
-    pub errors: Option<PatternErrors>,
+    pub(crate) errors: Option<PatternErrors>,
 }
 
 impl Received {
@@ -83,7 +92,7 @@ pub struct PatternErrors {
 pub enum Block {
     /// It passed its check.
     Good {
-        /// [`Layout::block_bytes`] bytes.
+        /// Its share of the payload; the last block's is filled up with zeros.
         data: Vec<u8>,
         /// Whether the decoder had to correct any bit.
         corrected: bool,
@@ -114,7 +123,7 @@ pub struct SoftBlock {
 impl SoftBlock {
     /// Adds another reception of the same block, in any native mode and with any redundancy.
     /// One of another size replaces what was held. Adding the wrong block only fails the check.
-    pub fn absorb(&mut self, other: &SoftBlock) {
+    pub(crate) fn absorb(&mut self, other: &SoftBlock) {
         if self.sealed_bytes == other.sealed_bytes {
             self.values.iter_mut().zip(&other.values).for_each(|(sum, value)| *sum += value);
         } else {
@@ -128,7 +137,7 @@ impl SoftBlock {
 #[non_exhaustive]
 pub struct HeardControl {
     /// What it said.
-    pub control: Control,
+    pub(crate) control: Control,
     /// Its first sample.
     pub start_sample: u64,
     /// The sample after its last.
@@ -155,11 +164,11 @@ pub struct Quality {
     /// Twice the RMS Doppler spread.
     pub doppler_spread_hz: Option<f32>,
     /// The audio frequency of each tone.
-    pub tones_hz: Vec<f32>,
+    pub(crate) tones_hz: Vec<f32>,
     /// The tones through time, oldest first, in slices of about a quarter of a second.
-    pub slices: Vec<ToneSlice>,
+    pub(crate) slices: Vec<ToneSlice>,
     /// Up to 512 received symbols, scaled to unit mean power.
-    pub constellation: Vec<C32>,
+    pub(crate) constellation: Vec<C32>,
 }
 
 /// The state of every tone for a moment.

@@ -4,7 +4,7 @@
 //! receiver time, frequency and a protected header. A data burst goes on with a body in the mode
 //! that the header names; a control burst is a beacon alone.
 
-mod beacon;
+pub mod beacon;
 mod burst;
 pub mod classic;
 mod event;
@@ -17,6 +17,6 @@ pub mod waveform;
 
 pub use burst::{Burst, Control, Grade, Layout, Service, Transmission};
 pub use event::{Announcement, Block, Event, HeardControl, Quality, Received, SoftBlock, ToneSlice};
-pub use mode::{Band, Mode, Rating};
+pub use mode::{Band, Mode, Rating, UnknownMode};
 pub use receiver::{Acquirer, Conditioned, Decoder, Found, FrontEnd, Options, Receiver};
-pub use transmitter::{PEAK_LEVEL, test_pattern, transmit};
+pub use transmitter::{BadPacket, PEAK_LEVEL, test_pattern, transmit, transmit_packet};

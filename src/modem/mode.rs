@@ -10,6 +10,7 @@ use crate::dsp::RATE_HZ;
 
 /// The part of the audio passband that a signal keeps to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Band {
     /// An SSB channel, 300 to 2700 Hz.
     Wide,

@@ -22,6 +22,25 @@ pub fn transmit(transmission: &Transmission) -> Vec<f32> {
     parts.iter().flatten().map(|sample| sample.re).collect()
 }
 
+/// A packet that is empty, or longer than its mode carries.
+#[derive(Debug, thiserror::Error)]
+#[error("a packet of {bytes} bytes cannot be sent in {mode}, which takes 1 to {}", mode.packet_bytes())]
+pub struct BadPacket {
+    mode: Mode,
+    bytes: usize,
+}
+
+/// The audio, at 12 kHz, of one burst that carries `packet`.
+///
+/// # Errors
+/// If the packet is empty or longer than [`Mode::packet_bytes`].
+pub fn transmit_packet(mode: Mode, packet: &[u8]) -> Result<Vec<f32>, BadPacket> {
+    if !(1..=mode.packet_bytes()).contains(&packet.len()) {
+        return Err(BadPacket { mode, bytes: packet.len() });
+    }
+    Ok(transmit(&Transmission::Data(Burst::new(mode, Service::Packet, packet.to_vec()))))
+}
+
 fn parts(burst: &Burst) -> Vec<Vec<C32>> {
     let (mode, waveform) = (burst.mode, burst.mode.0.waveform);
     let layout = mode.layout(burst.payload.len());

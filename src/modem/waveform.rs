@@ -63,6 +63,16 @@ pub struct Damage {
 }
 
 impl Damage {
+    /// The same damage to a signal that has lost its first samples and been tuned down.
+    pub(super) fn moved(mut self, dropped_samples: usize, offset_hz: f32) -> Self {
+        self.blanked.retain(|gap| gap.end > dropped_samples);
+        for gap in &mut self.blanked {
+            *gap = gap.start.saturating_sub(dropped_samples)..gap.end - dropped_samples;
+        }
+        self.notched_hz.iter_mut().for_each(|notch| *notch = notch.start - offset_hz..notch.end - offset_hz);
+        self
+    }
+
     /// The share of a symbol, at these samples and frequencies, that was left whole.
     pub fn intact_share(&self, samples: std::ops::Range<usize>, band_hz: std::ops::Range<f32>) -> f32 {
         let first = self.blanked.partition_point(|gap| gap.end <= samples.start);

@@ -6,6 +6,7 @@ pub mod link;
 mod pattern;
 mod plot;
 mod rate;
+pub mod speed;
 mod table;
 pub mod targets;
 mod trials;

@@ -1,4 +1,4 @@
-//! `codem sim delivery` and `codem sim threshold`: whole bursts through the whole receiver.
+//! `codem sim delivery`, `threshold` and `speed`: whole bursts through the whole receiver.
 
 use crate::cli::Outcome;
 use crate::cli::channel::{Impairments, decibels, within};
@@ -47,6 +47,23 @@ pub struct SweepArgs {
     snr: Vec<f32>,
     #[command(flatten)]
     common: Args,
+}
+
+#[derive(clap::Args)]
+pub struct SpeedArgs {
+    /// Modes, between commas; `wide`, `narrow` and `classic` stand for all of that kind
+    #[arg(long, value_delimiter = ',', value_parser = modes, default_value = "wide,narrow,classic")]
+    mode: Vec<Modes>,
+    /// Bursts in each mode
+    #[arg(long, default_value_t = 6, value_parser = clap::value_parser!(u64).range(1..=100))]
+    bursts: u64,
+}
+
+impl SpeedArgs {
+    pub fn run(&self, runner: &Runner) -> Table {
+        let modes: Vec<Mode> = self.mode.iter().flat_map(|modes| modes.0.clone()).collect();
+        crate::sim::speed::measure(&modes, self.bursts, runner)
+    }
 }
 
 #[derive(Clone)]

@@ -41,6 +41,8 @@ enum Experiment {
     Link(link::Args),
     /// Which mode meets each row of a table of rates, SNRs and limits
     Targets(targets::Args),
+    /// How fast this computer listens and decodes, on one core
+    Speed(delivery::SpeedArgs),
     /// Results of Bhargava et al.: jamming, interleavers, repeated codes
     Bhargava(papers::Args<papers::Bhargava>),
 }
@@ -52,6 +54,7 @@ impl Experiment {
             Self::Threshold(args) => args.run(runner),
             Self::Link(args) => args.run(runner),
             Self::Targets(args) => args.run(runner),
+            Self::Speed(args) => Ok(args.run(runner)),
             Self::Bhargava(args) => args.run(runner),
         }
     }

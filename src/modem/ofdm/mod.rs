@@ -5,6 +5,7 @@
 
 mod basis;
 mod crosstalk;
+mod doppler;
 mod estimator;
 mod format;
 mod noise;
@@ -15,6 +16,7 @@ mod scattering;
 mod sync;
 mod synthesis;
 mod track;
+mod wiener;
 
 pub use format::{CENTRE_HZ, DECIMATION, EDGE, Format, Grid, OFDM_RATE_HZ};
 pub use reception::Reception;

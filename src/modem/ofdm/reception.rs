@@ -3,11 +3,12 @@
 //! assisted turbo codes over flat-fading channels", 2001).
 
 use super::crosstalk::crosstalk;
-use super::estimator::{Estimator, Observations};
+use super::estimator::Estimator;
 use super::format::Grid;
 use super::noise::unevenness;
 use super::qam::Qam;
 use super::track::Track;
+use super::wiener::Observations;
 use crate::dsp::C32;
 use crate::dsp::level::{mean, mean_power};
 use crate::modem::waveform::Damage;

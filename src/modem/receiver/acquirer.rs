@@ -12,7 +12,7 @@ use crate::modem::mode::Mode;
 /// Signal kept on either side of a burst, for late paths and clock error.
 const MARGIN_SAMPLES: i64 = 1200;
 /// Of the margin after a burst, only this much is waited for.
-const AWAITED_SAMPLES: i64 = 240;
+const AWAITED_SAMPLES: i64 = 60;
 const PREVIEW_SAMPLES: i64 = 16 * HOP as i64;
 /// The most bursts that may overlap; more than that are somebody's mischief.
 const MOST_ARRIVING: usize = 6;
@@ -149,7 +149,7 @@ impl Acquirer {
                 needed_until -= beacon;
                 self.search.expect(heard.band, needed_until..burst.end);
             }
-            event = Some(Event::Started(announcement(&header, &burst)));
+            event = Some(Event::Started(Announcement::new(&header, in_audio(&burst))));
         }
         let next_preview = start + beacon + PREVIEW_SAMPLES;
         self.arriving.push(Arriving { heard, burst, needed_until, next_preview, is_decoding: false });
@@ -188,14 +188,7 @@ impl Acquirer {
     }
 }
 
-pub(super) fn announcement(header: &DataHeader, burst: &Range<i64>) -> Announcement {
-    Announcement {
-        mode: header.mode,
-        service: header.service,
-        tag: header.tag,
-        redundancy: header.redundancy,
-        layout: header.mode.layout(header.payload_bytes),
-        start_sample: burst.start.max(0) as u64,
-        end_sample: burst.end.max(0) as u64,
-    }
+/// The part of these samples that is not from before the audio began.
+pub(super) fn in_audio(samples: &Range<i64>) -> Range<u64> {
+    samples.start.max(0) as u64..samples.end.max(0) as u64
 }

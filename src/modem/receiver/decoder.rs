@@ -1,7 +1,7 @@
 //! Stage three: cleans a burst's signal, measures its beacon, and has its waveform decode it.
 
 use super::Options;
-use super::acquirer::{Excerpt, Found, Work, announcement};
+use super::acquirer::{Excerpt, Found, Work, in_audio};
 use crate::dsp::blanker::Blanker;
 use crate::dsp::excision::{Exciser, Wanted};
 use crate::dsp::level::mean_power;
@@ -10,7 +10,7 @@ use crate::dsp::{C32, RATE_HZ};
 use crate::fec::{bits, check};
 use crate::modem::beacon::{Beacon, DataHeader, Header};
 use crate::modem::burst::{Control, Grade, Layout, Service};
-use crate::modem::event::{Block, Event, HeardControl, PatternErrors, Received};
+use crate::modem::event::{Announcement, Block, Event, HeardControl, PatternErrors, Received};
 use crate::modem::ofdm::qam::Qam;
 use crate::modem::ofdm::{CENTRE_HZ, Reception, Track, synchronise};
 use crate::modem::transmitter::{pattern_bytes, sealed_blocks};
@@ -100,22 +100,20 @@ impl Excerpt {
 }
 
 fn measure(mut excerpt: Excerpt, control: Control, options: &Options) -> HeardControl {
-    let mut damage = excerpt.clean(control.grade, true, &[], options);
+    let damage = excerpt.clean(control.grade, true, &[], options);
     let beacon = Beacon::new(control.band, control.grade);
     let cells = beacon.cells(&excerpt.heard.header);
     let (track, _) = excerpt.beacon_track(&beacon, cells.clone(), control.grade);
-    damage
-        .notched_hz
-        .iter_mut()
-        .for_each(|notch| *notch = notch.start - track.offset_hz as f32..notch.end - track.offset_hz as f32);
+    let damage = damage.moved(0, track.offset_hz as f32);
     let known = beacon.grid.knowing(cells);
     let mut reception = Reception::new(&known, &excerpt.signal, &track, &damage, 2);
     reception.update_noise();
     reception.see_under_distortion(&known.pilots);
+    let samples = in_audio(&excerpt.burst);
     HeardControl {
         control,
-        start_sample: excerpt.burst.start.max(0) as u64,
-        end_sample: excerpt.burst.end.max(0) as u64,
+        start_sample: samples.start,
+        end_sample: samples.end,
         quality: reception.quality(&track, Qam::Qpsk),
     }
 }
@@ -145,25 +143,18 @@ fn capture(mut excerpt: Excerpt, header: &DataHeader, options: &Options, whole: 
     if whole {
         signal.resize(len, C32::ZERO);
     }
-    let (offset_hz, place) = (offset_hz as f32, |index: usize| index.saturating_sub(first).min(signal.len()));
-    let damage = Damage {
-        blanked: damage
-            .blanked
-            .iter()
-            .map(|gap| place(gap.start)..place(gap.end))
-            .filter(|gap| !gap.is_empty())
-            .collect(),
-        notched_hz: damage
-            .notched_hz
-            .iter()
-            .map(|notch| notch.start - offset_hz..notch.end - offset_hz)
-            .collect(),
-    };
-    Capture { signal, start, anchor: middle - first as f64, offset_hz, damage }
+    let offset_hz = offset_hz as f32;
+    Capture {
+        signal,
+        start,
+        anchor: middle - first as f64,
+        offset_hz,
+        damage: damage.moved(first, offset_hz),
+    }
 }
 
 fn decode(excerpt: Excerpt, header: &DataHeader, options: &Options) -> Received {
-    let announcement = announcement(header, &excerpt.burst);
+    let announcement = Announcement::new(header, in_audio(&excerpt.burst));
     let (layout, waveform) = (announcement.layout, header.mode.0.waveform);
     let demodulated =
         waveform.demodulate(&capture(excerpt, header, options, true), layout, header.redundancy, options);

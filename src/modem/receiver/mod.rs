@@ -52,7 +52,7 @@ pub struct Receiver {
 
 impl Receiver {
     /// A burst is reported at most this long after its last sample.
-    pub(crate) const LATENCY_SAMPLES: usize = 1080;
+    pub(crate) const LATENCY_SAMPLES: usize = 900;
     /// The silence that pushes the last of the audio through the stages.
     pub(crate) const FLUSH_SAMPLES: usize = 2400;
 

@@ -116,7 +116,7 @@ fn thresholds_hold() {
         ("wide-18", Preset::Poor, 15.0),
         ("wide-22", Preset::Awgn, 16.7),
         ("narrow-7", Preset::Awgn, -5.8),
-        ("narrow-13", Preset::Poor, 14.0),
+        ("narrow-14", Preset::Poor, 14.0),
     ] {
         assert_delivers(Conditions::new(preset, snr_db), Subject::full(mode(name)), 9, 10);
     }
@@ -158,7 +158,7 @@ fn bursts_survive_each_kind_of_interference() {
 
 #[test]
 fn a_strong_fading_signal_is_not_taken_for_interference() {
-    for name in ["narrow-13", "wide-20"] {
+    for name in ["narrow-14", "wide-20"] {
         let mut trial = Trial::new(Conditions::new(Preset::Poor, 25.0));
         let effective_db = |trial: &Trial| -> f32 {
             let of_seed = |seed| {
@@ -175,7 +175,7 @@ fn a_strong_fading_signal_is_not_taken_for_interference() {
 #[test]
 fn snr_and_spreads_are_measured_truly() {
     for (name, snr_db) in
-        [("wide-6", -5.0), ("wide-6", 25.0), ("wide-22", 0.0), ("narrow-7", 0.0), ("narrow-12", 25.0)]
+        [("wide-6", -5.0), ("wide-6", 25.0), ("wide-22", 0.0), ("narrow-7", 0.0), ("narrow-13", 25.0)]
     {
         let conditions = Conditions { offset_hz: -77.0, ..Conditions::new(Preset::Awgn, snr_db) };
         let sent = burst(name, mode(name).packet_bytes(), 1);
@@ -275,7 +275,7 @@ fn junk_yields_nothing_and_spoils_nothing_after_it() {
     signal.extend((0..samples(3.0)).map(|n| [f32::NAN, f32::INFINITY, f32::MAX, -1e-40, 0.0][n / 7 % 5]));
     signal.extend((0..samples(3.0)).map(|n| f32::from(n % 1152 == 0)));
     signal.extend(vec![0.7; samples(3.0)]);
-    assert!(events(&signal, 4000).is_empty());
+    assert_eq!(format!("{:.300}", format!("{:?}", events(&signal, 4000))), "[]");
     let sent = burst("wide-10", 200, 1);
     for level in [1e-5, 1.0, 1e4] {
         let quiet = audio(&sent).into_iter().map(|sample| sample * level);

@@ -1,0 +1,104 @@
+//! One entry for each parser of outside bytes, for `cargo fuzz`. None may panic, hang or grow
+//! without bound, whatever it is given.
+
+use std::io::Cursor;
+
+use crate::audio::{Input, Tuning, open_stream};
+use crate::fec::bits;
+use crate::host::{command, kiss};
+use crate::link::broadcast::Assembler;
+use crate::link::transfer::{FileReceiver, Offer, Refusal, Store};
+use crate::link::{Link, Purpose, Settings};
+use crate::modem::beacon::Header;
+use crate::modem::{Announcement, Band, Block, Event, HeardControl, Quality, Received};
+
+/// An audio file.
+pub fn audio(bytes: &[u8]) {
+    let opened = open_stream(Cursor::new(bytes.to_vec()), None, None);
+    if let Ok(mut input) = opened.and_then(|source| Input::new(source, Tuning::default())) {
+        while let Ok(Some(_)) = input.read() {}
+    }
+}
+
+/// A KISS client's stream.
+pub fn kiss(bytes: &[u8]) {
+    for frame in kiss::Decoder::default().push(bytes) {
+        assert_eq!(kiss::Decoder::default().push(&kiss::encode(&frame)), [frame]);
+    }
+}
+
+/// A host program's commands.
+pub fn commands(bytes: &[u8]) {
+    command::Lines::default().push(bytes);
+}
+
+/// Bursts as a station would hear them, each a six-byte header word and then its payload; and the
+/// same bytes as the stream of a file transfer.
+pub fn air(mut bytes: &[u8]) {
+    FileReceiver::default().handle_bytes(bytes, &mut Nowhere);
+    let Ok(callsign) = "N0CALL".parse() else { return };
+    let mut link =
+        Link::new(Settings { answers: vec![Purpose::Stream, Purpose::Files], ..Settings::new(callsign, 1) });
+    let (mut files, mut now) = (Assembler::default(), 0);
+    while let Some((word, rest)) = bytes.split_at_checked(6) {
+        bytes = rest;
+        let (band, word) =
+            (if word[0] < 0x80 { Band::Wide } else { Band::Narrow }, bits::to_number(&bits::unpack(word)));
+        let start_sample = now + (word >> 41 & 63) * 3000;
+        let quality = Quality { snr_db: (word % 64) as f32 - 25.0, ..Quality::default() };
+        match Header::from_bits(&Header::Unknown(word % (1 << 41)).to_bits(), band) {
+            Some(Header::Control(control)) => {
+                now = start_sample + control.grade.samples() as u64;
+                link.handle_event(&Event::Control(HeardControl {
+                    control,
+                    start_sample,
+                    end_sample: now,
+                    quality,
+                }));
+            }
+            Some(Header::Data(header, _)) => {
+                now = start_sample + header.mode.burst_samples(header.payload_bytes) as u64;
+                let announcement = Announcement::new(&header, start_sample..now);
+                let mut block = || match bytes.split_at_checked(announcement.layout.block_bytes) {
+                    Some((data, rest)) => {
+                        bytes = rest;
+                        Block::Good { data: data.to_vec(), corrected: false }
+                    }
+                    None => Block::Failed(None),
+                };
+                let blocks = (0..announcement.layout.blocks).map(|_| block()).collect();
+                let received = Received { announcement, blocks, quality, errors: None };
+                files.push(header.tag, &received.payload().unwrap_or_default());
+                link.handle_event(&Event::Started(announcement));
+                link.handle_event(&Event::Burst(received));
+            }
+            _ => {}
+        }
+        now += 6000;
+        if let Some(keying) = link.poll_transmit(now) {
+            now += keying.samples();
+            link.handle_sent(now);
+        }
+        let echo = link.read();
+        link.write(&echo);
+        while link.poll_notice().is_some() {}
+    }
+    files.finish();
+}
+
+/// An inbox that takes everything and keeps nothing.
+struct Nowhere;
+
+impl Store for Nowhere {
+    fn open(&mut self, _: &Offer) -> Result<u64, Refusal> {
+        Ok(0)
+    }
+
+    fn append(&mut self, _: &[u8]) -> Result<(), Refusal> {
+        Ok(())
+    }
+
+    fn finish(&mut self, _: &Offer) -> Result<String, Refusal> {
+        Ok(String::new())
+    }
+}
