@@ -1,1 +1,5 @@
-
+mod adaptation;
+mod air;
+mod audio;
+mod etiquette;
+mod reliability;

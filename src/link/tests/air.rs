@@ -1,0 +1,252 @@
+//! A frame-level model of the air: whole links in milliseconds, with no audio. It is half duplex,
+//! bursts that overlap are lost, and blocks arrive by their mode's rating.
+
+use std::ops::Range;
+
+use crate::dsp::seconds;
+use crate::fec::bits::Sequence;
+use crate::link::keying::Part;
+use crate::link::{Ending, Link, Notice, Purpose, Settings, ms};
+use crate::modem::{Announcement, Block, Event, HeardControl, Quality, Received, Transmission};
+
+const STEP: u64 = ms(20);
+const LATENCY: u64 = ms(90);
+/// A radio hears nothing for this long after unkeying.
+const RECOVERY: u64 = ms(40);
+
+pub struct Station {
+    pub link: Link,
+    pub to_write: Vec<u8>,
+    /// Whether to close once everything is written.
+    pub closes: bool,
+    pub reads: bool,
+    pub received: Vec<u8>,
+    pub notices: Vec<Notice>,
+    pub keyings: Vec<Range<u64>>,
+    /// How much longer than it should its decoder takes.
+    pub slowness: u64,
+    is_keyed: bool,
+    events: Vec<(u64, usize, Stage)>,
+}
+
+impl Station {
+    pub fn endings(&self) -> Vec<Ending> {
+        self.notices
+            .iter()
+            .filter_map(|notice| if let Notice::Ended(ending) = notice { Some(*ending) } else { None })
+            .collect()
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Stage {
+    Header,
+    End,
+}
+
+pub struct Frame {
+    pub from: usize,
+    pub time: Range<u64>,
+    pub part: Part,
+    /// Lost altogether, or with only its header left.
+    is_lost: bool,
+    is_ruined: bool,
+}
+
+pub struct Air {
+    pub stations: Vec<Station>,
+    pub frames: Vec<Frame>,
+    pub now: u64,
+    /// The peak SNR from a station at a time in seconds.
+    pub level_db: Box<dyn Fn(usize, f64) -> f32>,
+    pub loss_percent: usize,
+    /// The numbers of frames to lose, and of those whose blocks all fail.
+    pub lost: Vec<usize>,
+    pub ruined: Vec<usize>,
+    random: Sequence,
+}
+
+pub const CALLS: [&str; 4] = ["N0AAA", "N0BBB", "N0CCC", "N0DDD"];
+
+impl Air {
+    pub fn new(stations: usize, seed: u64) -> Self {
+        let station = |call: &&str| Station {
+            link: Link::new(Settings::new(call.parse().unwrap(), seed)),
+            to_write: Vec::new(),
+            closes: false,
+            reads: true,
+            received: Vec::new(),
+            notices: Vec::new(),
+            keyings: Vec::new(),
+            slowness: 0,
+            is_keyed: false,
+            events: Vec::new(),
+        };
+        Self {
+            stations: CALLS[..stations].iter().map(station).collect(),
+            frames: Vec::new(),
+            now: 0,
+            level_db: Box::new(|_, _| 18.0),
+            loss_percent: 0,
+            lost: Vec::new(),
+            ruined: Vec::new(),
+            random: Sequence::new(!seed),
+        }
+    }
+
+    /// Has one station call another, send it `data` and close.
+    pub fn send(&mut self, from: usize, to: usize, data: &[u8]) {
+        let station = &mut self.stations[from];
+        (station.to_write, station.closes) = (data.to_vec(), true);
+        assert!(station.link.call(CALLS[to].parse().unwrap(), Purpose::Stream));
+    }
+
+    /// Runs until every station has finished, and fails if they hang.
+    pub fn finish(&mut self) {
+        self.run_until(3600, |air| {
+            air.stations.iter().all(|station| station.link.is_finished() && station.events.is_empty())
+        });
+    }
+
+    pub fn run_until(&mut self, limit_s: u64, mut is_done: impl FnMut(&mut Self) -> bool) {
+        let limit = self.now + ms(1000 * limit_s);
+        while !is_done(self) {
+            assert!(self.now < limit, "still going after {limit_s} s");
+            self.step();
+        }
+    }
+
+    pub fn run_for(&mut self, duration_s: u64) {
+        (0..ms(1000 * duration_s) / STEP).for_each(|_| self.step());
+    }
+
+    /// For how long two stations were keyed at once.
+    pub fn overlap_s(&self) -> f64 {
+        let overlap = |a: &Range<u64>, b: &Range<u64>| a.end.min(b.end).saturating_sub(a.start.max(b.start));
+        let (one, other) = (&self.stations[0].keyings, &self.stations[1].keyings);
+        seconds(one.iter().flat_map(|a| other.iter().map(move |b| overlap(a, b))).sum())
+    }
+
+    fn step(&mut self) {
+        self.now += STEP;
+        for index in 0..self.stations.len() {
+            while let Some(at) = self.stations[index].events.iter().position(|event| event.0 <= self.now) {
+                let (_, frame, stage) = self.stations[index].events.remove(at);
+                if let Some(event) = self.hear(index, frame, stage) {
+                    self.stations[index].link.handle_event(&event);
+                }
+            }
+            self.serve(index);
+        }
+    }
+
+    fn serve(&mut self, index: usize) {
+        let (now, station) = (self.now, &mut self.stations[index]);
+        if station.is_keyed && station.keyings.last().is_some_and(|keying| now >= keying.end) {
+            station.is_keyed = false;
+            station.link.handle_sent(now);
+        }
+        station.notices.extend(std::iter::from_fn(|| station.link.poll_notice()));
+        if station.reads {
+            station.received.extend(station.link.read());
+        }
+        if !station.to_write.is_empty() {
+            station.to_write.drain(..station.link.write(&station.to_write));
+        }
+        if station.closes
+            && station.to_write.is_empty()
+            && matches!(station.notices.last(), Some(Notice::Connected { .. }))
+        {
+            station.link.close();
+        }
+        let Some(keying) = station.link.poll_transmit(now) else { return };
+        let timing = station.link.settings.timing;
+        let mut end = now;
+        for (offset, part) in keying.parts() {
+            let (number, start) = (self.frames.len(), now + timing.lead_samples() + offset);
+            end = start + part.samples();
+            for (_, other) in self.stations.iter_mut().enumerate().filter(|(other, _)| *other != index) {
+                if let Part::Burst(Transmission::Data(burst)) = part {
+                    other.events.push((
+                        start + burst.mode.grade().samples() as u64 + LATENCY,
+                        number,
+                        Stage::Header,
+                    ));
+                }
+                other.events.push((end + LATENCY + other.slowness, number, Stage::End));
+            }
+            let is_lost = self.lost.contains(&number) || self.random.below(100) < self.loss_percent;
+            let is_ruined = self.ruined.contains(&number);
+            self.frames.push(Frame { from: index, time: start..end, part: part.clone(), is_lost, is_ruined });
+        }
+        self.stations[index].is_keyed = true;
+        self.stations[index].keyings.push(now..end + timing.tail_samples());
+    }
+
+    /// Whether the listener's own keying, or a third station's, covers any of this time.
+    fn is_spoilt(&self, listener: usize, from: usize, time: Range<u64>) -> bool {
+        let others = self.stations.iter().enumerate().filter(|(index, _)| *index != from);
+        others.into_iter().any(|(index, station)| {
+            let after = if index == listener { RECOVERY } else { 0 };
+            station
+                .keyings
+                .iter()
+                .rev()
+                .take(20)
+                .any(|keying| keying.start < time.end && time.start < keying.end + after)
+        })
+    }
+
+    fn hear(&mut self, listener: usize, number: usize, stage: Stage) -> Option<Event> {
+        let frame = &self.frames[number];
+        let Part::Burst(transmission) = &frame.part else { return None };
+        let (Range { start, end }, level_db) =
+            (frame.time.clone(), (self.level_db)(frame.from, seconds(frame.time.start)));
+        let (grade, band, rating) = match transmission {
+            Transmission::Data(burst) => (burst.mode.grade(), burst.mode.band(), burst.mode.rating()),
+            Transmission::Control(control) => {
+                (control.grade, control.band, control.grade.rating(control.band))
+            }
+        };
+        let is_too_weak = level_db < grade.rating(band).awgn_db + grade.rating(band).papr_db;
+        if frame.is_lost
+            || is_too_weak
+            || self.is_spoilt(listener, frame.from, start..start + grade.samples() as u64)
+        {
+            return None;
+        }
+        let level_db = (self.level_db)(frame.from, seconds((start + end) / 2));
+        let snr_db = level_db - rating.papr_db;
+        let quality = Quality { snr_db, effective_snr_db: Some(snr_db), ..Quality::default() };
+        let burst = match transmission {
+            Transmission::Data(burst) => burst,
+            &Transmission::Control(control) => {
+                return Some(Event::Control(HeardControl {
+                    control,
+                    start_sample: start,
+                    end_sample: end,
+                    quality,
+                }));
+            }
+        };
+        let (mode, layout) = (burst.mode, burst.mode.layout(burst.payload.len()));
+        let (service, tag, redundancy) = (burst.service, burst.tag, burst.redundancy);
+        let announcement =
+            Announcement { mode, service, tag, redundancy, layout, start_sample: start, end_sample: end };
+        if stage == Stage::Header {
+            return Some(Event::Started(announcement));
+        }
+        let is_ruined = frame.is_ruined || self.is_spoilt(listener, frame.from, start..end);
+        let block = |index| {
+            let mut data = burst.payload[layout.range(index)].to_vec();
+            data.resize(layout.block_bytes, 0);
+            let luck_db = self.random.below(150) as f32 / 100.0;
+            let is_good = !is_ruined
+                && snr_db + luck_db > rating.awgn_db
+                && self.random.below(100) >= self.loss_percent;
+            if is_good { Block::Good { data, corrected: true } } else { Block::Failed(None) }
+        };
+        let blocks = (0..layout.blocks).map(block).collect();
+        Some(Event::Burst(Received { announcement, blocks, quality, errors: None }))
+    }
+}
