@@ -14,9 +14,7 @@ use ringbuf::{HeapCons, HeapProd, HeapRb};
 use super::Error;
 use super::devices::{Direction, find, unusable};
 use super::pcm::tame;
-use super::resample::Resampler;
 use super::source::{Format, Source};
-use crate::dsp::SAMPLE_RATE_HZ;
 use crate::platform::MutedStderr;
 
 /// The period asked of a card unless the user chooses another.
@@ -232,10 +230,18 @@ impl Playback {
         Self { running, rate_hz, ring, backlog: VecDeque::new(), ends_at: Some(Instant::now()) }
     }
 
-    /// Queues 12 kHz audio, one slice a track. It is converted whole before any of it is played.
-    pub fn play(&mut self, tracks: &[&[f32]]) {
-        let convert = |track: &&[f32]| Resampler::convert(track, SAMPLE_RATE_HZ, self.rate_hz);
-        self.backlog.extend(super::interleave(&tracks.iter().map(convert).collect::<Vec<_>>()));
+    pub fn rate_hz(&self) -> u32 {
+        self.rate_hz
+    }
+
+    /// Whether there is audio that the ring has had no room for yet.
+    pub fn has_backlog(&self) -> bool {
+        !self.backlog.is_empty()
+    }
+
+    /// Queues audio at the card's rate, its tracks interleaved.
+    pub fn play(&mut self, audio: Vec<f32>) {
+        self.backlog.extend(audio);
         self.ends_at = None;
         self.top_up();
     }

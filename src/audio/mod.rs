@@ -15,7 +15,9 @@ use std::ops::RangeInclusive;
 
 pub use pcm::{RawEncoding, decode_i16, encode_i16};
 pub use resample::Resampler;
-pub use source::{Format, RawFormat, Source, open, open_stream};
+#[cfg(any(test, feature = "internals"))]
+pub use source::open_stream;
+pub use source::{Format, RawFormat, Source, open};
 pub use tuner::{Input, Side, Sideband, Tuning};
 pub use wav_writer::WavWriter;
 

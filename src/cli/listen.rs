@@ -6,7 +6,10 @@ use super::{About, Outcome};
 use crate::audio::card::{Capture, DEFAULT_BUFFER_MS};
 use crate::audio::{self, Format, Input, RawEncoding, RawFormat, Side, Sideband, Source, Tuning};
 use crate::dsp::SAMPLE_RATE_HZ;
-use crate::modem::Options;
+use crate::modem::classic::raw::RawReceiver;
+use crate::modem::classic::rtty::{RttyOptions, RttyReceiver};
+use crate::modem::{Mode, Options, classic};
+use crate::station::stream::StreamReceiver;
 
 #[derive(Clone, clap::Args)]
 pub struct Listen {
@@ -43,6 +46,16 @@ pub struct Listen {
     /// Do not blank static crashes
     #[arg(long, help_heading = "Receiver")]
     no_blanker: bool,
+    /// `rtty`, or the format of --raw. Bursts name their own mode and need none
+    #[arg(short, long, help_heading = "Receiver")]
+    mode: Option<String>,
+    /// Chase's bare stream, in --mode codem, dpsk16, codem-2sb or dpsk16-diversity
+    #[arg(long, requires = "mode", help_heading = "Receiver")]
+    raw: bool,
+    #[command(flatten)]
+    classic: classic::Settings,
+    #[command(flatten)]
+    rtty: RttyOptions,
 }
 
 impl Listen {
@@ -51,8 +64,11 @@ impl Listen {
         self.audio.as_deref().unwrap_or(Path::new(self.device.as_deref().unwrap_or_default()))
     }
 
-    /// Opens the audio from its start.
-    pub fn open(&self, default_side: Side) -> Outcome<Input> {
+    /// Opens the audio from its start. A stream decides for itself which sides it takes.
+    pub fn open(&self, side_for_bursts: Side) -> Outcome<Input> {
+        let side_for_stream =
+            |stream: StreamReceiver| if stream.tracks() == 2 { Side::Both } else { Side::Mix };
+        let default_side = self.stream()?.map_or(side_for_bursts, side_for_stream);
         let format = Format { rate_hz: self.rate, channels: self.channels };
         let source: Box<dyn Source> = match &self.device {
             Some(name) => Box::new(Capture::open(name, DEFAULT_BUFFER_MS)?),
@@ -68,6 +84,26 @@ impl Listen {
 
     /// The receiver's settings.
     pub fn options(&self) -> Options {
-        Options { notch: !self.no_notch, blanker: !self.no_blanker, ..Options::default() }
+        Options {
+            notch: !self.no_notch,
+            blanker: !self.no_blanker,
+            classic: self.classic.clone(),
+            ..Options::default()
+        }
+    }
+
+    /// The receiver of the stream that was asked for, if one was.
+    pub fn stream(&self) -> Outcome<Option<StreamReceiver>> {
+        Ok(match self.mode.as_deref() {
+            Some(name) if name.eq_ignore_ascii_case("rtty") => {
+                Some(StreamReceiver::Rtty(Box::new(RttyReceiver::new(self.rtty.clone()))))
+            }
+            Some(name) if self.raw => {
+                let mode = name.parse()?;
+                Some(StreamReceiver::Raw(Box::new(RawReceiver::new(mode, self.classic.clone())), mode))
+            }
+            Some(name) => name.parse::<Mode>().map(|_| None)?,
+            None => None,
+        })
     }
 }

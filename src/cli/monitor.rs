@@ -25,11 +25,16 @@ pub fn run(Args { listen }: Args) -> Outcome {
         return Err(Failure::Setup("monitor needs a terminal; use `codem rx` without one".into()));
     }
     let (stop, (feed, console)) = (Stop::on_signals()?, telemetry::connect(true));
-    let mut player = Player::new(input, Listener::new(listen.options(), feed), listen.device.is_some());
-    if listen.name().is_file() {
-        let listen = listen.clone();
-        player.rewind = Some(Box::new(move || listen.open(Side::Mix).ok()));
-    }
+    let (file, stream) = (listen.name().is_file().then(|| listen.clone()), listen.clone());
+    let rewind = Box::new(move || file.as_ref()?.open(Side::Mix).ok());
+    let new_stream = Box::new(move || stream.stream().ok()?);
+    let player = Player::new(
+        input,
+        Listener::new(listen.options(), feed),
+        listen.device.is_some(),
+        rewind,
+        new_stream,
+    );
     let ((result, finished), player_stop) = (crossbeam_channel::bounded(1), stop.clone());
     std::thread::spawn(move || result.send(player.run(&player_stop)));
     let shown = ui::run(&listen.name().display().to_string(), &console, &stop);

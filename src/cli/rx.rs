@@ -3,6 +3,7 @@
 mod data;
 mod report;
 mod sides;
+mod stream;
 
 use std::path::PathBuf;
 
@@ -14,30 +15,41 @@ use super::{About, Failure, Outcome, note, print, progress};
 use crate::audio::{Input, Side};
 use crate::dsp::seconds;
 use crate::link::broadcast::{self, Assembler};
-use crate::modem::{Event, Mode, Service};
+use crate::modem::{Event, Service};
+use crate::sim::{ErrorPattern, pattern_table};
 use crate::station::tally::Tally;
 use crate::stop::Stop;
 
 #[derive(clap::Args)]
 pub struct Args {
-    #[command(flatten)]
-    listen: Listen,
     /// Write the data here instead of to standard output
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
     /// Print one JSON object a line for every event
     #[arg(long)]
     json: bool,
-    /// Bursts name their own mode, so this is never needed for them
-    #[arg(short, long)]
-    mode: Option<Mode>,
+    /// For the test pattern, tabulate runs, bursts and guard spaces of its errors
+    #[arg(long)]
+    error_patterns: bool,
+    #[command(flatten)]
+    listen: Listen,
 }
 
 pub fn run(args: Args) -> Outcome {
     let mut input = args.listen.open(Side::Both)?;
     let data = Data::open(args.output.as_deref(), args.json)?;
-    let mut session =
-        Session { json: args.json, data, tally: Tally::default(), files: Assembler::default(), lost: None };
+    if let Some(receiver) = args.listen.stream()? {
+        return stream::run(&args, input, receiver, data);
+    }
+    let patterns = args.error_patterns.then(Default::default);
+    let mut session = Session {
+        json: args.json,
+        data,
+        tally: Tally::default(),
+        files: Assembler::default(),
+        patterns,
+        lost: None,
+    };
     let mut sides = Sides::new(args.listen.options());
     let is_live = args.listen.device.is_some() || input.source().seconds().is_none();
     let read = read_all(&args.listen, &mut input, |tracks| {
@@ -76,6 +88,8 @@ struct Session {
     data: Data,
     tally: Tally,
     files: Assembler,
+    /// The errors before and after decoding, if they were asked for.
+    patterns: Option<[ErrorPattern; 2]>,
     /// Why the last file that failed did so.
     lost: Option<String>,
 }
@@ -89,6 +103,10 @@ impl Session {
             note(line);
         }
         let Event::Burst(burst) = event else { return Ok(()) };
+        if let (Some([raw, decoded]), Some(errors)) = (&mut self.patterns, &burst.errors) {
+            raw.add(&errors.raw);
+            decoded.add(&errors.decoded);
+        }
         match (burst.announcement.service, burst.payload()) {
             (Service::Packet, Some(packet)) => {
                 self.data.write(format!("{}\n", hex::encode(packet)).as_bytes())
@@ -130,6 +148,10 @@ impl Session {
     fn finish(mut self, audio_samples: u64, overruns: u64) -> Outcome {
         self.files.finish().into_iter().try_for_each(|outcome| self.take_file(outcome))?;
         self.data.finish()?;
+        if let Some([raw, decoded]) = &self.patterns {
+            let table = pattern_table(&[("raw", raw), ("decoded", decoded)]);
+            print(if self.json { report::patterns_json(&table)? } else { table.to_string() })?;
+        }
         let (tally, audio_s) = (self.tally, seconds(audio_samples));
         if self.json {
             print(report::summary_json(&tally, audio_s, overruns))?;

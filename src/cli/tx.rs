@@ -6,16 +6,18 @@ use std::path::{Path, PathBuf};
 
 use sink::Sink;
 
+use super::channel::within;
 use super::{About, Failure, Outcome, note, progress};
 use crate::dsp::{SAMPLE_RATE_HZ, samples, seconds};
 use crate::files;
 use crate::link::broadcast::{self, MAX_FILE_BYTES};
+use crate::modem::classic::raw::{RawMode, RawTransmitter};
 use crate::modem::{self, Burst, Mode, Service, Transmission};
 
 const PACKET_GAP_S: f64 = 1.0;
 /// Lets the echoes of one burst die before the next.
 const BURST_GAP_S: f64 = 0.1;
-const LONGEST_PATTERN_S: f64 = 86_400.0;
+const RAW_PIECE_BYTES: usize = 1200;
 
 #[derive(clap::Args)]
 #[command(group = clap::ArgGroup::new("sink").required(true))]
@@ -25,7 +27,7 @@ pub struct Args {
     file: Option<PathBuf>,
     /// The mode, as `codem modes` names it
     #[arg(short, long)]
-    mode: Mode,
+    mode: String,
     /// Write a WAV file; - is standard output
     #[arg(short, long, value_name = "WAV", group = "sink")]
     output: Option<PathBuf>,
@@ -39,20 +41,43 @@ pub struct Args {
     #[arg(long, group = "content")]
     packets: bool,
     /// Send the known test pattern for at least this long
-    #[arg(long, value_name = "SECONDS", group = "content")]
+    #[arg(long, value_name = "SECONDS", group = "content", value_parser = within(0.001, 86_400.0))]
     test_pattern: Option<f64>,
+    /// Chase's bare stream, with no header or check, in --mode codem, dpsk16, codem-2sb or dpsk16-diversity
+    #[arg(long, group = "content")]
+    raw: bool,
 }
 
 pub fn run(args: Args) -> Outcome {
     let path = args.file.as_deref().unwrap_or(Path::new("-"));
-    let mode = args.mode;
-    let mut sink = Sink::open(args.output.as_deref(), args.device.as_deref(), args.rate, 1)?;
+    let open = |tracks| Sink::open(args.output.as_deref(), args.device.as_deref(), args.rate, tracks);
+    let sink = if args.raw {
+        let mode: RawMode = args.mode.parse()?;
+        send_raw(open(mode.tracks())?, path, mode)?
+    } else {
+        let mode = args.mode.parse()?;
+        send_bursts(open(1)?, path, mode, &args)?
+    };
+    note(format_args!("Sent {:.1} s of {}.", seconds(sink.finish()?), args.mode));
+    Ok(())
+}
+
+fn send_raw(mut sink: Sink, path: &Path, mode: RawMode) -> Outcome<Sink> {
+    let bytes = files::read(path, MAX_FILE_BYTES).reading(path)?;
+    if bytes.is_empty() {
+        return Err(Failure::Setup(
+            "there is nothing to send; give a file, or bytes on standard input".into(),
+        ));
+    }
+    let (mut transmitter, pieces) = (RawTransmitter::new(mode), bytes.chunks(RAW_PIECE_BYTES));
+    for piece in progress::bar(Some(pieces.len() as u64)).wrap_iter(pieces) {
+        sink.write(transmitter.push(piece))?;
+    }
+    sink.write(transmitter.finish()).map(|()| sink)
+}
+
+fn send_bursts(mut sink: Sink, path: &Path, mode: Mode, args: &Args) -> Outcome<Sink> {
     if let Some(duration_s) = args.test_pattern {
-        if !(duration_s > 0.0 && duration_s <= LONGEST_PATTERN_S) {
-            return Err(Failure::Setup(format!(
-                "--test-pattern takes up to {LONGEST_PATTERN_S} seconds, above 0"
-            )));
-        }
         let count = (duration_s / (mode.burst_seconds() + BURST_GAP_S)).ceil() as usize;
         send(std::iter::repeat_n(modem::test_pattern(mode), count), BURST_GAP_S, &mut sink)?;
     } else if args.packets {
@@ -62,16 +87,14 @@ pub fn run(args: Args) -> Outcome {
         let file = files::read(path, MAX_FILE_BYTES).reading(path)?;
         send(broadcast::bursts(&file, mode).into_iter(), BURST_GAP_S, &mut sink)?;
     }
-    let duration_s = seconds(sink.finish()?);
-    note(format_args!("Sent {duration_s:.1} s of {mode}."));
-    Ok(())
+    Ok(sink)
 }
 
 fn send(bursts: impl ExactSizeIterator<Item = Burst>, gap_s: f64, sink: &mut Sink) -> Outcome {
     let bar = progress::bar(Some(bursts.len() as u64));
     for (index, burst) in bar.wrap_iter(bursts).enumerate() {
         let gap = vec![0.0; if index == 0 { 0 } else { samples(gap_s) }];
-        sink.write(&[&[gap, modem::transmit(&Transmission::Data(burst))].concat()])?;
+        sink.write(vec![[gap, modem::transmit(&Transmission::Data(burst))].concat()])?;
     }
     Ok(())
 }

@@ -5,5 +5,3 @@ pub mod command;
 pub mod kiss;
 mod port;
 pub mod vara;
-
-pub use port::BindError;

@@ -21,7 +21,7 @@ const BUFFER_INTERVAL: Duration = Duration::from_secs(15);
 /// The two sockets are not ordered, so each waits this long for the other to fall quiet.
 const GRACE: Duration = Duration::from_millis(250);
 /// How long `DISCONNECTED` waits for the host to take the last data.
-const DRAIN_LIMIT: Duration = Duration::from_secs(10);
+const DRAIN_LIMIT: Duration = Duration::from_secs(30);
 const READ_BYTES: usize = 4096;
 
 /// What the host wants of the transmitter itself.
@@ -29,8 +29,8 @@ const READ_BYTES: usize = 4096;
 pub enum Request {
     /// Stop whatever is being sent.
     Cut,
-    /// Send a tone, this many decibels from the drive level.
-    Tune(f32),
+    /// Send a tone, this many decibels from the drive level, or end it.
+    Tune(Option<f32>),
 }
 
 /// A time on both clocks, since piped audio may run faster or slower than the host's own timers.
@@ -127,7 +127,7 @@ impl Server {
         }
         // Status lines are never dropped, so a host that has stopped reading them must go.
         if self.host.take_if(|host| !host.client.is_open() || host.client.is_stalled()).is_some() {
-            requests.extend(self.lose_host(link));
+            requests.push(self.lose_host(link));
         }
         self.greet();
         self.move_data(link);
@@ -220,14 +220,15 @@ impl Server {
     }
 
     /// A close that the host had asked for goes on without it; anything else of its is dropped.
-    fn lose_host(&mut self, link: &mut Link) -> Option<Request> {
-        link.settings = Settings { timing: link.settings.timing, ..self.configured.clone() };
+    fn lose_host(&mut self, link: &mut Link) -> Request {
+        // The closing identification may be yet to come, in Morse if the host asked for that.
+        let Settings { timing, morse_id, .. } = link.settings;
+        link.settings = Settings { timing, morse_id, ..self.configured.clone() };
         let is_live = matches!(self.state, State::Dialling | State::Linked);
         if is_live {
             link.abort();
         }
-        (is_live || self.host_keys || link.progress().phase == crate::link::Phase::Idle)
-            .then_some(Request::Cut)
+        if is_live || self.host_keys { Request::Cut } else { Request::Tune(None) }
     }
 
     fn move_data(&mut self, link: &mut Link) {
@@ -253,7 +254,9 @@ impl Server {
                 if link.progress().queued_bytes == 0 {
                     self.report_buffer(link, false);
                 }
-                if self.data.deliver(link, wall) >= GRACE || wall - since >= DRAIN_LIMIT {
+                // A host that keys the radio must stay for the closing identification.
+                let may_leave = !self.host_keys || link.is_finished();
+                if self.data.deliver(link, wall) >= GRACE && may_leave || wall - since >= DRAIN_LIMIT {
                     self.disconnected();
                 }
             }

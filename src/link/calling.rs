@@ -13,7 +13,7 @@ use crate::modem::{Band, Burst, Mode};
 const TRY_SNR_DB: [f32; 4] = [-1.0, -8.0, f32::NEG_INFINITY, -10.0];
 /// The other station's turnaround is not known yet, so allow for a slow one.
 const ASSUMED_TIMING: Timing = Timing { lead_ms: 1200, tail_ms: 0, latency_ms: 0 };
-const RANDOM_WAIT_SAMPLES: u64 = ms(1000);
+const SLOT_MARGIN_SAMPLES: u64 = ms(400);
 
 /// A call in progress.
 pub struct Calling {
@@ -66,16 +66,23 @@ impl Calling {
             return None;
         }
         self.give_up.get_or_insert(now + settings.timeout_samples());
-        let index = if self.tries < TRY_SNR_DB.len() { self.tries } else { 2 + self.tries % 2 };
-        self.mode = mode_for_poor(self.band, TRY_SNR_DB[index]);
+        self.mode = self.next_mode();
         self.tries += 1;
         Some(Setup::Call(self.call).emit(self.mode))
     }
 
     pub fn handle_sent(&mut self, now: u64, timing: Timing, random: &mut Sequence) {
         let answer = grade_in(Band::Narrow, self.mode.grade());
-        let spread = RANDOM_WAIT_SAMPLES + if self.tries > 2 { 2 * answer.samples() as u64 } else { 0 };
-        self.next_try =
-            now + reply_window(timing, ASSUMED_TIMING, answer) + random.below(spread as usize) as u64;
+        // A slot is long enough to hear the header of a crossing call and hold back. The higher
+        // callsign always waits one more.
+        let slot = self.next_mode().grade().samples() as u64 + SLOT_MARGIN_SAMPLES;
+        let yielding = if self.call.caller.number() > self.call.callee.number() { slot } else { 0 };
+        let chance = random.below(slot as usize) as u64;
+        self.next_try = now + reply_window(timing, ASSUMED_TIMING, answer) + yielding + chance;
+    }
+
+    fn next_mode(&self) -> Mode {
+        let index = if self.tries < TRY_SNR_DB.len() { self.tries } else { 2 + self.tries % 2 };
+        mode_for_poor(self.band, TRY_SNR_DB[index])
     }
 }

@@ -228,6 +228,8 @@ impl Link {
         self.datagrams.handle_sent(now);
         if let Some(session) = &mut self.session {
             session.handle_sent(now, &mut self.random);
+            // A link that was dropped in mid-transmission lets the reply to that pass first.
+            self.farewell.iter_mut().for_each(|(_, from)| *from = session.quiet_from(now));
         }
         if let Some(calling) = self.calling.as_mut().filter(|calling| calling.has_started()) {
             calling.handle_sent(now, self.settings.timing, &mut self.random);
@@ -310,6 +312,7 @@ impl Link {
         let identity = identifies.then(|| identity::parts(own, mode, self.settings.morse_id));
         let parts = session.poll(self.now, self.held_until, identity)?;
         self.signature = Some((own, mode));
+        self.farewell = None;
         Some(parts)
     }
 

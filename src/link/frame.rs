@@ -291,18 +291,18 @@ mod tests {
     #[test]
     fn frames_keep_their_published_form() {
         let burst = Setup::Call(call()).emit(Mode::all().next().unwrap());
-        assert_eq!((burst.tag, hex::encode(&burst.payload)), (1, "CALL".into()));
+        assert_eq!((burst.tag, hex::encode(&burst.payload)), (1, "00182a203a6376b6b2ba6abcde52".into()));
         assert_eq!(Setup::parse(burst.tag, &burst.payload), Some(Setup::Call(call())));
         let [key, _] = call().keys();
         let reply_grade = numbered_grade(2).unwrap();
-        assert_eq!(Tag { more: true, acknowledges: false, reply_grade }.emit(key), 0x7777);
+        assert_eq!(Tag { more: true, acknowledges: false, reply_grade }.emit(key), 0x152);
         let mut block = Vec::new();
         segment::emit(&mut block, key, 1000, b"hi".iter().copied(), 9);
-        assert_eq!(hex::encode(block), "BLOCK");
+        assert_eq!(hex::encode(block), "96dbc9997868698000");
         let receipt = Receipt::new(1, &[1000..1002, 1002..1004]);
         let word = Status { kind: Kind::Ack, advice: 9, reply_grade, bits: 1 }
             .emit(call().keys()[1], receipt.digest);
-        assert_eq!(word, 0x8888);
+        assert_eq!(word, 0x2_4a01_5b05);
     }
 
     proptest! {

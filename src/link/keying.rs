@@ -44,11 +44,6 @@ impl Keying {
             .scan(0, |next, part| Some((std::mem::replace(next, *next + part.samples() + GAP_SAMPLES), part)))
     }
 
-    /// Its length, without lead and tail.
-    pub fn samples(&self) -> u64 {
-        self.parts().last().map_or(0, |(start, part)| start + part.samples())
-    }
-
     /// Its audio at 12 kHz.
     pub fn audio(&self) -> Vec<f32> {
         let mut audio = Vec::new();

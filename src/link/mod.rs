@@ -21,14 +21,14 @@ mod records;
 mod session;
 mod settings;
 #[cfg(test)]
-mod tests;
+pub(crate) mod tests;
 mod transceiver;
 pub mod transfer;
 mod wire;
 
 pub use callsign::{BadCallsign, Callsign};
 pub use endpoint::Link;
-pub use keying::{Keying, Playout, framed};
+pub use keying::{Playout, framed};
 pub use morse::tone;
 pub use notice::{Ending, Notice, Phase, Progress};
 pub use settings::{Purpose, Settings, Timing};

@@ -15,10 +15,14 @@ use crate::modem::{Band, Burst, Grade, HeardControl, Mode, Quality, Rating, Rece
 /// How many bursts' measurements are weighed, and how much less each counts than the next.
 const HISTORY: usize = 8;
 const HISTORY_DECAY: f32 = 0.7;
+/// Fading moves a burst's level by about this much. Twice this means that the path has changed.
+const SWING_DB: f32 = 5.0;
 /// Older measurements of data give way to those of control bursts.
 const FRESH_SAMPLES: u64 = ms(45_000);
 /// What fading is taken to cost when only the plain SNR is known.
 const UNKNOWN_FADING_DB: f32 = 3.0;
+/// Above this level the spreads can be measured even when nothing decodes.
+const CLEAR_LEVEL_DB: f32 = 6.0;
 /// The spread of the next burst's level about one that was measured.
 const UNCERTAINTY_DB: f32 = 0.5;
 /// A mode's rating is for 90% of whole bursts; half of its blocks arrive this much lower.
@@ -98,31 +102,36 @@ impl Advisor {
     pub fn handle_burst(&mut self, burst: &Received) {
         let (header, quality) = (burst.announcement, &burst.quality);
         let (mode, crest_db) = (header.mode, header.mode.rating().papr_db);
-        self.observe(header.end_sample, quality.snr_db + crest_db, 0.5);
-        let smooth = |old: &mut f32, new: Option<f32>| *old += 0.5 * (new.unwrap_or(*old) - *old);
-        smooth(&mut self.delay_ms, quality.delay_spread_ms);
-        smooth(&mut self.doppler_hz, quality.doppler_spread_hz);
-        let level_db = quality.effective_snr_db.unwrap_or(quality.snr_db - UNKNOWN_FADING_DB) + crest_db;
+        let good_share =
+            burst.blocks.iter().filter_map(|block| block.data()).count() as f32 / burst.blocks.len() as f32;
+        let mut plain_db = quality.snr_db + crest_db;
+        let mut level_db = quality.effective_snr_db.unwrap_or(quality.snr_db - UNKNOWN_FADING_DB) + crest_db;
+        if good_share == 0.0 {
+            // A demodulator that could not decode may have fitted the noise, so believe no rise.
+            plain_db = plain_db.min(self.level_db);
+            level_db = level_db.min(self.levels_db()[0].max(self.level_db - UNKNOWN_FADING_DB));
+        }
+        if good_share > 0.0 || plain_db > CLEAR_LEVEL_DB {
+            let smooth = |old: &mut f32, new: Option<f32>| *old += 0.5 * (new.unwrap_or(*old) - *old);
+            smooth(&mut self.delay_ms, quality.delay_spread_ms);
+            smooth(&mut self.doppler_hz, quality.doppler_spread_hz);
+        }
+        if mode.is_native() && header.redundancy == 0 {
+            self.learn(mode, level_db, good_share);
+        }
+        self.observe(header.end_sample, plain_db, 0.5);
         self.history.truncate(HISTORY - 1);
         self.history.push_front((header.end_sample, level_db));
-        if mode.is_native() && header.redundancy == 0 {
-            let good = burst.blocks.iter().filter_map(|block| block.data()).count();
-            self.learn(mode, level_db, good as f32 / burst.blocks.len().max(1) as f32);
-        }
     }
 
     /// A reply that was asked for has come, or has not.
     pub fn handle_reply(&mut self, came: bool) {
-        self.caution_db = (self.caution_db + if came { -0.25 } else { 1.5 }).clamp(0.0, 6.0);
+        self.caution_db = (self.caution_db + if came { -0.25 } else { 1.5 }).clamp(0.0, 4.0);
     }
 
     /// The mode to ask for.
     pub fn mode(&self) -> Mode {
-        let recent = self.history.iter().filter(|(time, _)| time + FRESH_SAMPLES >= self.now);
-        let mut levels_db: Vec<f32> = recent.map(|(_, level_db)| *level_db).collect();
-        if levels_db.is_empty() {
-            levels_db.push(self.level_db - UNKNOWN_FADING_DB);
-        }
+        let levels_db = self.levels_db();
         let throughput = |mode: Mode| {
             let need_db = self.need_db(mode);
             let shares = levels_db.iter().rev().map(|level_db| useful_share(level_db - need_db));
@@ -139,6 +148,16 @@ impl Advisor {
         let holds =
             |grade: &Grade| grade.rating(self.band).poor_db + grade.rating(self.band).papr_db <= level_db;
         Grade::all(self.band).find(holds).or(Grade::all(self.band).last()).expect("every band has grades")
+    }
+
+    /// The levels that the next burst might have, newest first; never none.
+    fn levels_db(&self) -> Vec<f32> {
+        let recent = self.history.iter().filter(|(time, _)| time + FRESH_SAMPLES >= self.now);
+        let mut recent = recent.map(|(_, level_db)| *level_db);
+        let newest_db = recent.next().unwrap_or(self.level_db - UNKNOWN_FADING_DB);
+        let same_path = recent.take_while(|level_db| (level_db - newest_db).abs() < 2.0 * SWING_DB);
+        let older = same_path.map(|level_db| level_db.clamp(newest_db - SWING_DB, newest_db + SWING_DB));
+        std::iter::once(newest_db).chain(older).collect()
     }
 
     fn observe(&mut self, now: u64, level_db: f32, weight: f32) {

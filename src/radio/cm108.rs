@@ -88,7 +88,7 @@ mod tests {
             ("hidraw/hidraw0", "usb/1-1/hid/0"),
             ("hidraw/hidraw1", "usb/1-2/hid/0"),
         ] {
-            [member, target].map(|path| fs::create_dir_all(at(path)).unwrap());
+            [member, target].into_iter().for_each(|path| fs::create_dir_all(at(path)).unwrap());
             std::os::unix::fs::symlink(at(target), at(member).join("device")).unwrap();
         }
         fs::write(at("sound/card1/id"), "Device\n").unwrap();

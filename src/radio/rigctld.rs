@@ -139,7 +139,7 @@ mod tests {
     fn vfo_mode_and_data_input_change_the_command() {
         let (address, server) = serve(&[&["1\n", "RPRT 0\n", "RPRT 0\n"]]);
         let mut rig = Rigctld::new(&address, true);
-        [false, true].map(|keyed| rig.set(keyed).unwrap());
+        [false, true].into_iter().for_each(|keyed| rig.set(keyed).unwrap());
         assert_eq!(server.join().unwrap(), ["\\chk_vfo", "T currVFO 0", "T currVFO 3"]);
     }
 
@@ -147,7 +147,7 @@ mod tests {
     fn a_restarted_server_is_told_off_first() {
         let (address, server) = serve(&[&["0\n", "RPRT 0\n"], &["0\n", "RPRT 0\n", "RPRT 0\n"]]);
         let mut rig = Rigctld::new(&address, false);
-        [false, true].map(|keyed| rig.set(keyed).unwrap());
+        [false, true].into_iter().for_each(|keyed| rig.set(keyed).unwrap());
         assert_eq!(server.join().unwrap(), ["\\chk_vfo", "T 0", "\\chk_vfo", "T 0", "T 1"]);
     }
 

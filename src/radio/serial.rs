@@ -90,7 +90,7 @@ mod tests {
 
     fn transitions(method: Method, inverted: bool) -> Vec<(Line, bool)> {
         let mut serial = Serial::new(Vec::new(), "fake", method, inverted).unwrap();
-        [true, false].map(|keyed| serial.set(keyed).unwrap());
+        [true, false].into_iter().for_each(|keyed| serial.set(keyed).unwrap());
         serial.lines
     }
 

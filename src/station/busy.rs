@@ -16,6 +16,8 @@ const SMOOTHING: f32 = 0.12;
 const SETTLING_SPECTRA: u32 = 8;
 /// How far a signal stands out: 6 dB.
 const PROMINENCE: f32 = 4.0;
+/// A change of level that restarts the average: 7 dB.
+const STEP: f32 = 5.0;
 /// How far an even one raises the level: 4 dB.
 const RISE: f32 = 2.5;
 /// After this many spectra, 20 s, a raised level is taken to be the new noise.
@@ -31,7 +33,9 @@ const OUTSIDE_HZ: Range<f32> = 3080.0..3370.0;
 #[derive(Default)]
 pub struct BusyDetector {
     average: Vec<f32>,
+    /// How many spectra are in the average.
     spectra: u32,
+    has_listened: bool,
     /// The level inside the band and outside it, when last it was quiet.
     quiet: Option<(f32, f32)>,
     risen_spectra: u32,
@@ -45,27 +49,29 @@ impl BusyDetector {
 
     /// Whether it has listened for long enough to say.
     pub fn is_settled(&self) -> bool {
-        self.spectra >= SETTLING_SPECTRA
+        self.has_listened
     }
 
     /// Takes the next power spectrum.
     pub fn push(&mut self, spectrum: &[f32], band: Band) {
-        self.spectra = self.spectra.saturating_add(1);
+        // After a step in level the average is no average of like things, so it starts again.
+        let (total, usual) = (mean(spectrum) + SILENCE, mean(&self.average));
+        let has_stepped = !(usual / STEP..usual * STEP).contains(&total);
+        self.spectra = if has_stepped { 1 } else { self.spectra.saturating_add(1) };
         self.average.resize(spectrum.len() / POOL, 0.0);
         let weight = SMOOTHING.max(1.0 / self.spectra as f32);
         for (average, pool) in self.average.iter_mut().zip(spectrum.chunks_exact(POOL)) {
-            // Limiting the fall's start keeps a strong signal from lingering long after it has gone.
-            *average = (*average + weight * (mean(pool) + SILENCE - *average))
-                .min(8.0 * (mean(pool) + SILENCE).max(*average / 24.0));
+            *average += weight * (mean(pool) + SILENCE - *average);
         }
-        if !self.is_settled() {
-            return;
-        }
+        self.has_listened |= self.spectra >= SETTLING_SPECTRA;
+        // An average of few spectra is rough, so a signal must stand further out of it.
+        let roughness = (SETTLING_SPECTRA as f32 / self.spectra as f32).max(1.0).sqrt();
         let mut inside = self.pools(if band == Band::Narrow { NARROW_HZ } else { WIDE_HZ });
         // Behind a narrow filter most of the wide band is empty, and is no measure of the noise.
         let noise = quantile(&mut self.pools(WIDE_HZ), 0.4).max(quantile(&mut inside, 0.2));
-        let stands_out = quantile(&mut inside, 1.0) > PROMINENCE * noise;
-        let has_risen = self.has_risen(quantile(&mut inside, 0.5), mean(&self.pools(OUTSIDE_HZ)));
+        let stands_out = quantile(&mut inside, 1.0) > PROMINENCE * roughness * noise;
+        let has_risen = self.spectra >= SETTLING_SPECTRA / 2
+            && self.has_risen(quantile(&mut inside, 0.5), mean(&self.pools(OUTSIDE_HZ)));
         self.hang_spectra =
             if stands_out || has_risen { HANG_SPECTRA } else { self.hang_spectra.saturating_sub(1) };
     }
@@ -129,7 +135,8 @@ mod tests {
     fn noise_and_gain_steps_are_clear() {
         assert_eq!(busy_share(Band::Wide, 600.0, |_, _, noise| noise), 0.0);
         let stepped = |time_s: f64, _, noise| noise * [10.0, 1.0, 0.1, 3.0][(time_s / 7.0) as usize % 4];
-        assert!(busy_share(Band::Wide, 120.0, stepped) < 0.03);
+        let share = busy_share(Band::Wide, 300.0, stepped);
+        assert!(share < 0.02, "{share}");
     }
 
     #[test]

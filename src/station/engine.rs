@@ -133,7 +133,8 @@ impl<'a> Engine<'a> {
     fn obey(&mut self, request: Request) {
         match request {
             Request::Cut => self.unkey(),
-            Request::Tune(level_db) if self.is_tuning || !self.transmitter.is_keyed() => {
+            Request::Tune(None) if self.is_tuning => self.unkey(),
+            Request::Tune(Some(level_db)) if self.is_tuning || !self.transmitter.is_keyed() => {
                 self.unkey();
                 let (gain, length) = (from_db(level_db).sqrt(), self.transmitter.key_limit() / 2);
                 let audio: Vec<f32> =
@@ -226,6 +227,3 @@ impl<'a> Engine<'a> {
         self.listener.feed.send(Telemetry::Status(Box::new(status)));
     }
 }
-
-#[cfg(test)]
-mod tests;

@@ -6,6 +6,7 @@ use std::time::SystemTime;
 
 use super::pipeline::{Pipeline, Report};
 use super::spectrum::Analyser;
+use super::stream::Piece;
 use super::telemetry::{Control, Feed, Status, Telemetry};
 use crate::audio::{Format, WavWriter};
 use crate::dsp::SAMPLE_RATE_HZ;
@@ -85,6 +86,12 @@ impl Listener {
         let fresh = Pipeline::new(self.pipeline.options.clone());
         let reports = std::mem::replace(&mut self.pipeline, fresh).finish();
         self.digest(reports)
+    }
+
+    /// Counts and shows what a stream's receiver has found.
+    pub fn show_stream(&mut self, piece: Piece) {
+        self.status.tally.blocks.add_words(piece.words);
+        self.feed.send(Telemetry::Stream(piece));
     }
 
     /// Acts on the keys that concern it, and returns the others.

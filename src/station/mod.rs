@@ -9,6 +9,7 @@ pub mod player;
 pub mod rig;
 mod services;
 mod spectrum;
+pub mod stream;
 pub mod tally;
 pub mod telemetry;
 mod transmitter;

@@ -4,6 +4,7 @@ use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
 use super::Listener;
+use super::stream::StreamReceiver;
 use super::telemetry::{Control, PlaybackStatus, Status, Telemetry};
 use crate::audio::{self, Input};
 use crate::dsp::{samples, seconds};
@@ -14,30 +15,44 @@ const TICK: Duration = Duration::from_millis(50);
 const LONGEST_STEP: Duration = Duration::from_millis(200);
 const SPEEDS: (f64, f64) = (0.25, 32.0);
 
-/// Opens the recording again from its start.
-pub type Rewind = Box<dyn Fn() -> Option<Input> + Send>;
-/// Reads a signal that has no bursts, such as RTTY.
-pub type StreamReader = Box<dyn FnMut(&[f32]) -> Vec<Telemetry> + Send>;
+/// Makes a fresh one, if it can.
+pub type Maker<T> = Box<dyn Fn() -> Option<T> + Send>;
 
 pub struct Player {
     input: Input,
     listener: Listener,
-    /// Only a file can go back.
-    pub rewind: Option<Rewind>,
-    pub stream: Option<StreamReader>,
+    /// Opens the recording again from its start; only a file can go back.
+    rewind: Maker<Input>,
+    new_stream: Maker<StreamReceiver>,
+    stream: Option<StreamReceiver>,
     /// `None` for a sound card.
     playback: Option<PlaybackStatus>,
-    /// Read and not yet played, and its peak.
-    ahead: (VecDeque<f32>, f32),
+    /// What has been read of each track and not yet played.
+    ahead: Vec<VecDeque<f32>>,
     position: u64,
 }
 
 impl Player {
-    pub fn new(input: Input, listener: Listener, is_live: bool) -> Self {
+    pub fn new(
+        input: Input,
+        listener: Listener,
+        is_live: bool,
+        rewind: Maker<Input>,
+        new_stream: Maker<StreamReceiver>,
+    ) -> Self {
         let playback =
             PlaybackStatus { length_s: input.source().seconds(), speed: 1.0, ..PlaybackStatus::default() };
         let playback = (!is_live).then_some(playback);
-        Self { input, listener, rewind: None, stream: None, playback, ahead: Default::default(), position: 0 }
+        Self {
+            input,
+            listener,
+            rewind,
+            stream: new_stream(),
+            new_stream,
+            playback,
+            ahead: Vec::new(),
+            position: 0,
+        }
     }
 
     /// Runs until it is asked to stop, or the audio fails.
@@ -52,10 +67,7 @@ impl Player {
             match self.playback {
                 Some(playback) if playback.is_paused || playback.has_ended => {}
                 Some(playback) => self.play(samples(elapsed.as_secs_f64() * playback.speed))?,
-                None => {
-                    let audio = self.input.read()?.map(|mut tracks| tracks.remove(0)).unwrap_or_default();
-                    self.hear(audio, self.input.peak());
-                }
+                None => self.input.read()?.into_iter().for_each(|tracks| self.hear(tracks)),
             }
             let playback = self
                 .playback
@@ -75,15 +87,15 @@ impl Player {
             Control::Seek(by_s) => {
                 let target = samples((seconds(self.position) + by_s).max(0.0)) as u64;
                 if target < self.position {
-                    let Some(input) = self.rewind.as_ref().and_then(|rewind| rewind()) else { return Ok(()) };
-                    (self.input, self.ahead, self.position) = (input, Default::default(), 0);
+                    let Some(input) = (self.rewind)() else { return Ok(()) };
+                    (self.input, self.ahead, self.position) = (input, Vec::new(), 0);
                     playback.has_ended = false;
                 }
                 while self.position < target
-                    && !self.take((target - self.position).min(1 << 16) as usize)?.is_empty()
+                    && !self.take((target - self.position).min(1 << 16) as usize)?[0].is_empty()
                 {
                 }
-                self.listener.restart();
+                self.restart();
             }
             _ => {}
         }
@@ -91,36 +103,44 @@ impl Player {
     }
 
     fn play(&mut self, count: usize) -> Result<(), audio::Error> {
-        let audio = self.take(count)?;
-        let has_ended = audio.len() < count;
-        self.hear(audio, self.ahead.1);
+        let tracks = self.take(count)?;
+        let has_ended = tracks[0].len() < count;
+        self.hear(tracks);
         if let Some(playback) = self.playback.as_mut().filter(|_| has_ended) {
             playback.has_ended = true;
-            self.listener.restart();
+            self.restart();
             self.listener.feed.log("The recording has ended.");
         }
         Ok(())
     }
 
-    /// The next `count` samples, or fewer at the end.
-    fn take(&mut self, count: usize) -> Result<Vec<f32>, audio::Error> {
-        while self.ahead.0.len() < count {
+    /// The next `count` samples of each track, or fewer at the end.
+    fn take(&mut self, count: usize) -> Result<Vec<Vec<f32>>, audio::Error> {
+        self.ahead.resize_with(self.ahead.len().max(1), VecDeque::new);
+        while self.ahead[0].len() < count {
             let Some(tracks) = self.input.read()? else { break };
-            self.ahead.0.extend(&tracks[0]);
-            self.ahead.1 = self.input.peak();
+            self.ahead.resize_with(tracks.len(), VecDeque::new);
+            self.ahead.iter_mut().zip(tracks).for_each(|(ahead, track)| ahead.extend(track));
         }
-        let audio: Vec<f32> = self.ahead.0.drain(..count.min(self.ahead.0.len())).collect();
-        self.position += audio.len() as u64;
-        Ok(audio)
+        let count = count.min(self.ahead[0].len());
+        self.position += count as u64;
+        Ok(self.ahead.iter_mut().map(|ahead| ahead.drain(..count).collect()).collect())
     }
 
-    fn hear(&mut self, audio: Vec<f32>, peak: f32) {
+    fn hear(&mut self, mut tracks: Vec<Vec<f32>>) {
         self.listener.feed.time_s =
             seconds(if self.playback.is_some() { self.position } else { self.listener.now() });
-        self.listener.measure(&audio, peak);
-        for telemetry in self.stream.iter_mut().flat_map(|read| read(&audio)) {
-            self.listener.feed.send(telemetry);
+        self.listener.measure(&tracks[0], self.input.peak());
+        for piece in self.stream.iter_mut().flat_map(|stream| stream.push(&tracks)) {
+            self.listener.show_stream(piece);
         }
-        self.listener.decode(audio, self.playback.is_none());
+        self.listener.decode(tracks.swap_remove(0), self.playback.is_none());
+    }
+
+    /// The audio breaks off here, so the receivers give up what they hold and start again.
+    fn restart(&mut self) {
+        let ended = std::mem::replace(&mut self.stream, (self.new_stream)());
+        ended.into_iter().flat_map(StreamReceiver::finish).for_each(|piece| self.listener.show_stream(piece));
+        self.listener.restart();
     }
 }

@@ -2,6 +2,7 @@
 
 use serde::Serialize;
 
+use crate::modem::classic::raw::WordCounts;
 use crate::modem::{Block, Event, Received};
 
 /// What became of some blocks. `corrected` are among `accepted`.
@@ -20,6 +21,14 @@ impl BlockCounts {
         let mut counts = Self::default();
         counts.add(burst);
         counts
+    }
+
+    /// A bare stream has no blocks, so its words count instead.
+    pub fn add_words(&mut self, words: WordCounts) {
+        self.blocks += (words.accepted + words.rejected) as u64;
+        self.accepted += words.accepted as u64;
+        self.corrected += words.corrected as u64;
+        self.rejected += words.rejected as u64;
     }
 
     fn add(&mut self, burst: &Received) {

@@ -6,9 +6,10 @@ use std::path::PathBuf;
 
 use crossbeam_channel::{Receiver, Sender, bounded};
 
+use super::stream::Piece;
 use super::tally::Tally;
 use crate::link::{Callsign, Progress};
-use crate::modem::{Event, Quality};
+use crate::modem::Event;
 
 const DEPTH: usize = 512;
 
@@ -17,10 +18,7 @@ pub enum Telemetry {
     /// The power in each bin from 0 Hz up, in dB from a full-scale sine.
     Spectrum(Vec<f32>),
     Event(Event),
-    /// The channel as a stream without bursts sees it, and that stream's name.
-    Stream(Quality, String),
-    /// What such a stream says.
-    Text(String),
+    Stream(Piece),
     Status(Box<Status>),
     Log(Log),
 }

@@ -7,6 +7,7 @@ use ratatui::layout::Rect;
 use ratatui::text::{Line, Span};
 use ratatui::widgets::{Paragraph, Widget};
 
+use super::bars::chart;
 use super::model::{Fate, Model};
 use super::theme::{Ink, Theme};
 use crate::dsp::seconds;
@@ -16,6 +17,7 @@ use crate::station::telemetry::StationStatus;
 use crate::text::clock;
 
 const LABEL_WIDTH: usize = 8;
+const SNR_SCALE_DB: std::ops::Range<f32> = -20.0..35.0;
 const QUIETEST_DBFS: f32 = -60.0;
 
 /// Builds the lines of a panel: a label, then values.
@@ -61,7 +63,7 @@ impl Sheet {
 
     fn meter(&mut self, share: f32, width: usize, ink: Ink) -> &mut Self {
         let lit = ((share * width as f32).round() as usize).min(width);
-        self.ink("█".repeat(lit), ink).ink("·".repeat(width - lit), Ink::Border)
+        self.ink("■".repeat(lit), ink).ink("·".repeat(width - lit), Ink::Border)
     }
 
     fn render(self, area: Rect, buffer: &mut Buffer) {
@@ -87,10 +89,7 @@ pub fn signal(area: Rect, buffer: &mut Buffer, model: &Model, theme: Theme) {
         sheet.value(level_dbfs.map(|level| format!("{level:.0} dBFS")));
     }
     let snr_db = latest.map(|quality| quality.snr_db);
-    sheet
-        .row("SNR")
-        .meter(snr_db.map_or(0.0, |snr_db| (snr_db + 20.0) / 55.0), meter_width, Ink::Accent)
-        .label(" ");
+    sheet.row("SNR").meter(snr_db.map_or(0.0, snr_share), meter_width, Ink::Accent).label(" ");
     sheet.value(snr_db.map(|snr_db| format!("{snr_db:.1} dB")));
     sheet.row("Offset").value(latest.map(|quality| format!("{:+.1} Hz", quality.offset_hz)));
     sheet
@@ -169,7 +168,7 @@ fn link_rows(sheet: &mut Sheet, station: &StationStatus, model: &Model, area: Re
     );
     sheet.row("Queue").value(is_linked.then(|| size(link.queued_bytes as u64)));
     sheet.label("  retries ").count(link.repeated_blocks + link.timeouts, Ink::Fair);
-    if area.height > 6 {
+    if area.height > 5 {
         sheet.row("Rescued").count(link.combined_blocks, Ink::Good).label(" by soft combining");
     }
 }
@@ -177,8 +176,8 @@ fn link_rows(sheet: &mut Sheet, station: &StationStatus, model: &Model, area: Re
 pub fn blocks(area: Rect, buffer: &mut Buffer, model: &Model, theme: Theme) {
     let inside = theme.panel(area, buffer, "Blocks", "");
     let look = |fate| match fate {
-        Fate::Clean => ("█", Ink::Good),
-        Fate::Corrected => ("▆", Ink::Accent),
+        Fate::Clean => ("■", Ink::Good),
+        Fate::Corrected => ("◆", Ink::Accent),
         Fate::Rejected => ("?", Ink::Odd),
         Fate::Failed => ("×", Ink::Bad),
     };
@@ -199,6 +198,18 @@ pub fn blocks(area: Rect, buffer: &mut Buffer, model: &Model, theme: Theme) {
     let mark = |&fate: &Fate| theme.span(look(fate).0, look(fate).1);
     sheet.lines.extend(shown.chunks(width.max(1)).map(|row| row.iter().map(mark).collect::<Line>()));
     sheet.render(inside, buffer);
+}
+
+/// The SNR second by second, newest on the right.
+pub fn trend(area: Rect, buffer: &mut Buffer, model: &Model, theme: Theme) {
+    let remark = format!("{:.0} to {:.0} dB", SNR_SCALE_DB.start, SNR_SCALE_DB.end);
+    let inside = theme.panel(area, buffer, &format!("SNR, last {} s", area.width.saturating_sub(2)), &remark);
+    let share = |age: usize| model.trend_db.get(age).copied().flatten().map_or(0.0, snr_share);
+    chart(inside, buffer, theme, &(0..inside.width.into()).rev().map(share).collect::<Vec<_>>());
+}
+
+fn snr_share(snr_db: f32) -> f32 {
+    (snr_db - SNR_SCALE_DB.start) / (SNR_SCALE_DB.end - SNR_SCALE_DB.start)
 }
 
 pub fn size(bytes: u64) -> String {

@@ -16,7 +16,7 @@ mod tones;
 use std::io::{self, IsTerminal};
 use std::time::{Duration, Instant};
 
-use crossbeam_channel::TryRecvError;
+use crossbeam_channel::{Receiver, RecvTimeoutError, TryRecvError, bounded};
 use crossterm::event::{self, Event, KeyCode, KeyEvent, KeyEventKind, KeyModifiers};
 use model::Model;
 use terminal::Terminal;
@@ -38,7 +38,7 @@ pub fn is_possible() -> bool {
 /// Shows the UI until the operator quits, `stop` is asked, or the station ends.
 pub fn run(title: &str, console: &Console, stop: &Stop) -> io::Result<()> {
     let (mut terminal, theme, mut model) = (Terminal::enter()?, Theme::from_environment(), Model::new(title));
-    let mut next_frame = Instant::now();
+    let (events, mut next_frame) = (terminal_events(), Instant::now());
     while !stop.is_asked() {
         loop {
             match console.telemetry.try_recv() {
@@ -51,17 +51,25 @@ pub fn run(title: &str, console: &Console, stop: &Stop) -> io::Result<()> {
             next_frame = Instant::now() + FRAME_INTERVAL;
             terminal.0.draw(|frame| screen::draw(frame.area(), frame.buffer_mut(), &model, theme))?;
         }
-        if event::poll(COLLECT_INTERVAL)? {
-            match event::read()? {
-                Event::Key(key) if key.kind == KeyEventKind::Release => {}
-                Event::Key(key) if is_quit(key) => break,
-                // A key that finds the queue full is as good as not pressed.
-                Event::Key(key) => drop(control(key.code).map(|control| console.controls.try_send(control))),
-                _ => next_frame = Instant::now(),
-            }
+        match events.recv_timeout(COLLECT_INTERVAL) {
+            Ok(Event::Key(key)) if key.kind == KeyEventKind::Release => {}
+            Ok(Event::Key(key)) if is_quit(key) => break,
+            // A key that finds the queue full is as good as not pressed.
+            Ok(Event::Key(key)) => _ = control(key.code).map(|control| console.controls.try_send(control)),
+            Ok(_) => next_frame = Instant::now(),
+            Err(RecvTimeoutError::Timeout) => {}
+            Err(RecvTimeoutError::Disconnected) => break,
         }
     }
     Ok(())
+}
+
+/// Keys are read on a thread that nobody waits for, because crossterm never returns from a
+/// terminal that has hung up.
+fn terminal_events() -> Receiver<Event> {
+    let (sender, events) = bounded(16);
+    std::thread::spawn(move || while event::read().is_ok_and(|event| sender.send(event).is_ok()) {});
+    events
 }
 
 fn is_quit(key: KeyEvent) -> bool {

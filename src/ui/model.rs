@@ -7,6 +7,7 @@ use crate::dsp::seconds;
 use crate::link::frame::Setup;
 use crate::link::{Callsign, ms};
 use crate::modem::{Announcement, Block, Event, Quality, Received, Service, ToneSlice};
+use crate::station::stream::Piece;
 use crate::station::telemetry::{Log, Status, Telemetry};
 use crate::text::printable;
 
@@ -63,6 +64,8 @@ pub struct Model {
     pub floor_db: f32,
     pub slices: VecDeque<ToneSlice>,
     pub fates: VecDeque<Fate>,
+    /// The SNR second by second, with gaps where nothing was heard.
+    pub trend_db: VecDeque<Option<f32>>,
     pub log: VecDeque<Entry>,
     /// Each station's SNR, and when it was heard.
     pub heard: VecDeque<(Callsign, f32, u64)>,
@@ -91,11 +94,7 @@ impl Model {
         match telemetry {
             Telemetry::Spectrum(spectrum) => self.take_spectrum(&spectrum),
             Telemetry::Event(event) => self.take_event(event),
-            Telemetry::Stream(quality, name) => {
-                self.take_slices(&quality);
-                self.take_quality(quality, &name);
-            }
-            Telemetry::Text(text) => self.take_text(&text),
+            Telemetry::Stream(piece) => self.take_stream(piece),
             Telemetry::Status(status) => self.take_status(*status),
             Telemetry::Log(Log { time_s, is_warning, text }) => {
                 self.note(time_s, if is_warning { Weight::Warning } else { Weight::Notable }, &text);
@@ -221,6 +220,26 @@ impl Model {
         self.take_quality(burst.quality, header.mode.name());
     }
 
+    fn take_stream(&mut self, Piece { bytes, quality, words, signal }: Piece) {
+        self.take_slices(&quality);
+        if let Some(signal) = signal {
+            self.take_text(&String::from_utf8_lossy(&bytes));
+            return self.take_quality(quality, &format!("RTTY {} Bd", signal.baud));
+        }
+        // There are too many words to show each, so a piece gets the worst of its fates.
+        let fates = [
+            (words.rejected, Fate::Rejected),
+            (words.corrected, Fate::Corrected),
+            (words.accepted, Fate::Clean),
+        ];
+        fates
+            .iter()
+            .find(|(count, _)| *count > 0)
+            .into_iter()
+            .for_each(|&(_, fate)| remember(&mut self.fates, fate));
+        self.take_quality(quality, "bare stream");
+    }
+
     fn take_slices(&mut self, quality: &Quality) {
         if self.detail().is_none() {
             self.slices.clear();
@@ -271,6 +290,8 @@ impl Model {
         }
         if self.moved.front().is_none_or(|&(at, _)| now >= at + ms(1000)) {
             self.moved.push_front((now, moved));
+            let snr_db = self.signal().map(|(quality, _)| quality.snr_db);
+            remember(&mut self.trend_db, snr_db);
         }
     }
 

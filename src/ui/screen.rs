@@ -14,6 +14,8 @@ use crate::link::Phase;
 use crate::station::telemetry::StationStatus;
 use crate::text::{clock, printable};
 
+/// What the link panel keeps before the trend of the SNR gets any room.
+const LINK_ROWS: u16 = 9;
 const SMALLEST: (u16, u16) = (64, 22);
 
 pub fn draw(area: Rect, buffer: &mut Buffer, model: &Model, theme: Theme) {
@@ -36,6 +38,11 @@ pub fn draw(area: Rect, buffer: &mut Buffer, model: &Model, theme: Theme) {
     let [signal, link, blocks] =
         Layout::vertical([Length(upper.height.clamp(8, 11)), Fill(1), bottom]).areas(right);
 
+    let spare_rows = link.height.saturating_sub(LINK_ROWS);
+    let [link, trend] =
+        Layout::vertical([Fill(1), Length(if spare_rows < 5 { 0 } else { spare_rows.min(12) })]).areas(link);
+
+    figures::trend(trend, buffer, model, theme);
     spectrum::draw(upper, buffer, model, theme);
     tones::draw(tone_area, buffer, model, theme);
     constellation::draw(symbols, buffer, model, theme);

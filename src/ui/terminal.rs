@@ -1,6 +1,7 @@
 //! Taking over the terminal, and giving it back on every way out.
 
 use std::io;
+use std::mem::ManuallyDrop;
 use std::sync::{Mutex, PoisonError};
 
 use crate::platform::MutedStderr;
@@ -8,7 +9,8 @@ use crate::platform::MutedStderr;
 /// Held while the UI runs, since ALSA's threads would write over it.
 static MUTED: Mutex<Option<MutedStderr>> = Mutex::new(None);
 
-pub struct Terminal(pub ratatui::DefaultTerminal);
+/// ratatui's terminal is never dropped, since that panics if the real one has hung up.
+pub struct Terminal(pub ManuallyDrop<ratatui::DefaultTerminal>);
 
 impl Terminal {
     pub fn enter() -> io::Result<Self> {
@@ -20,7 +22,7 @@ impl Terminal {
             restore_and_report(panic);
         }));
         mute(Some(MutedStderr::new()));
-        Ok(Self(terminal))
+        Ok(Self(ManuallyDrop::new(terminal)))
     }
 }
 

@@ -14,10 +14,10 @@ fn tone(samples: usize) -> Vec<f32> {
 fn assert_plays_as_rendered<T: Sample + FromSample<f32> + std::fmt::Debug>(rate_hz: u32, channels: usize) {
     let (mut playback, mut callback) = fake_output(rate_hz, channels);
     let (audio, mut jitter) = (tone(72_000), Sequence::new(1));
-    let rendered = Resampler::convert(&audio, 12000, rate_hz);
+    let rendered = crate::audio::Resampler::convert(&audio, 12000, rate_hz);
     let expected: Vec<T> =
         rendered.iter().flat_map(|&sample| vec![T::from_sample(sample); channels]).collect();
-    playback.play(&[&audio]);
+    playback.play(rendered);
     let mut played = Vec::new();
     while played.len() < expected.len() {
         let mut block = vec![T::EQUILIBRIUM; (1 + jitter.below(5000)) * channels];
@@ -39,7 +39,7 @@ fn any_format_and_block_size_plays_the_offline_rendering() {
 #[test]
 fn playing_lasts_until_the_last_sample_has_left_a_slow_card() {
     let (mut playback, mut callback) = fake_output(12000, 1);
-    playback.play(&[&tone(1200)]);
+    playback.play(tone(1200));
     callback.fill(&mut [0f32; 2400], Duration::from_millis(300));
     let start = Instant::now();
     let playing = [0, 399, 401].map(|ms| playback.is_playing(start + Duration::from_millis(ms)).unwrap());
@@ -49,7 +49,7 @@ fn playing_lasts_until_the_last_sample_has_left_a_slow_card() {
 #[test]
 fn a_starved_output_counts_an_underrun_and_a_stopped_one_is_silent() {
     let (mut playback, mut callback) = fake_output(12000, 1);
-    playback.play(&[&tone(120_000)]);
+    playback.play(tone(120_000));
     callback.fill(&mut vec![0f32; 60_000], Duration::ZERO);
     assert_eq!(playback.underruns(), 1);
     playback.is_playing(Instant::now()).unwrap();

@@ -5,7 +5,10 @@ use serde_json::{Value, json};
 
 use crate::dsp::seconds;
 use crate::link::broadcast::Outcome;
+use crate::modem::classic::rtty::RttySignal;
 use crate::modem::{Event, Quality, Service};
+use crate::sim::Table;
+use crate::station::stream::Piece;
 use crate::station::tally::{BlockCounts, ErrorCount, Tally};
 
 /// An object whose `event` comes first, for those who read the lines by eye.
@@ -84,6 +87,25 @@ pub fn file_json(outcome: &Outcome) -> String {
         Outcome::NewerFormat => (false, 0, None),
     };
     object("file", &[json!({ "whole": whole, "received_bytes": received_bytes, "bytes": bytes })])
+}
+
+/// A piece of a stream, dated by when it was decoded.
+pub fn piece_json(piece: &Piece, heard_samples: u64) -> String {
+    let (name, content) = match piece.signal {
+        Some(RttySignal { mark_hz, space_hz, baud }) => {
+            let text = String::from_utf8_lossy(&piece.bytes);
+            (
+                "text",
+                json!({ "text": text, "mark_hz": rounded(mark_hz), "space_hz": rounded(space_hz), "baud": baud }),
+            )
+        }
+        None => ("raw", json!({ "hex": hex::encode(&piece.bytes), "rejected": piece.words.rejected })),
+    };
+    object(name, &[measurements(heard_samples, &piece.quality), content])
+}
+
+pub fn patterns_json(table: &Table) -> serde_json::Result<String> {
+    Ok(object("error-patterns", &[json!({ "table": serde_json::from_str::<Value>(&table.to_json())? })]))
 }
 
 pub fn summary_json(tally: &Tally, audio_s: f64, overruns: u64) -> String {

@@ -1,6 +1,7 @@
 //! Showing a running station: in the terminal UI, or as a log with a progress bar.
 
 use std::panic::resume_unwind;
+use std::time::Duration;
 
 use indicatif::ProgressBar;
 
@@ -11,6 +12,8 @@ use crate::stop::Stop;
 use crate::text::{clock, printable};
 use crate::ui;
 
+const EXIT_PATIENCE: Duration = Duration::from_secs(10);
+
 /// Runs `work` on a thread of its own until it ends or the operator quits. A title asks for the UI.
 pub fn watch(
     title: Option<&str>,
@@ -18,15 +21,33 @@ pub fn watch(
     stop: &Stop,
     work: impl FnOnce() -> Result<(), station::Error> + Send,
 ) -> Outcome {
+    exit_if_stuck(stop.clone());
     std::thread::scope(|scope| {
         let worker = scope.spawn(work);
         let shown = {
             let _stop_afterwards = stop.on_drop();
-            title.map_or_else(|| Ok(log(console)), |title| ui::run(title, console, stop))
+            match title {
+                Some(title) => ui::run(title, console, stop),
+                None => {
+                    log(console);
+                    Ok(())
+                }
+            }
         };
         worker.join().unwrap_or_else(|panic| resume_unwind(panic))?;
         Ok(shown?)
     })
+}
+
+/// A pipe that nobody reads can hold the station past a signal. The radio is unkeyed by then.
+fn exit_if_stuck(stop: Stop) {
+    std::thread::spawn(move || {
+        while !stop.is_asked() {
+            std::thread::sleep(Duration::from_secs(1));
+        }
+        std::thread::sleep(EXIT_PATIENCE);
+        std::process::exit(2);
+    });
 }
 
 fn log(console: &Console) {

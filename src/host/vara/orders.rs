@@ -2,7 +2,7 @@
 
 use super::{Request, Server, State};
 use crate::host::command::Command;
-use crate::link::{Link, Purpose};
+use crate::link::{Callsign, Link, Purpose};
 use crate::modem::Band;
 
 /// Some clients look for VARA's own words at the start, and a version that has what they need.
@@ -56,9 +56,9 @@ impl Server {
             }
             Command::Tune(Some(level_db)) if self.state == State::Idle => {
                 host.tune_db = level_db;
-                request = Some(Request::Tune(level_db));
+                request = Some(Request::Tune(Some(level_db)));
             }
-            Command::Tune(None) => request = (self.state == State::Idle).then_some(Request::Cut),
+            Command::Tune(None) => request = Some(Request::Tune(None)),
             Command::AskTune => reply = format!("TUNE {}", host.tune_db),
             Command::Accepted => {}
             Command::Tune(Some(_)) | Command::Wrong => reply = "WRONG".into(),
@@ -68,7 +68,7 @@ impl Server {
     }
 
     /// Pat ignores `WRONG` and never times a dial out, so one that cannot start must end as well.
-    fn dial(&mut self, calls: Option<(crate::link::Callsign, crate::link::Callsign)>, link: &mut Link) {
+    fn dial(&mut self, calls: Option<(Callsign, Callsign)>, link: &mut Link) {
         if matches!(self.state, State::Ending(_)) {
             self.disconnected();
         }

@@ -1,1 +1,187 @@
+use std::io::{Read, Write};
+use std::net::TcpStream;
 
+use super::*;
+use crate::dsp::seconds;
+use crate::link::tests::air::Air;
+use crate::link::{Ending, Phase};
+use crate::modem::Mode;
+use crate::testing::random_bytes;
+
+/// A host on the first of two stations, all in simulated time.
+struct Bench {
+    air: Air,
+    server: Server,
+    commands: TcpStream,
+    data: TcpStream,
+    started: Instant,
+}
+
+impl Bench {
+    fn new() -> Self {
+        let (mut air, anywhere) = (Air::new(2, 1), SocketAddr::from(([127, 0, 0, 1], 0)));
+        air.stations[0].reads = false;
+        air.stations[0].link.settings.answers.clear();
+        let server = Server::bind(anywhere, anywhere, &air.stations[0].link.settings, false).unwrap();
+        let [commands, data] = [&server.port, &server.data.port].map(|port| connect(port.address()));
+        let mut bench = Self { air, server, commands, data, started: Instant::now() };
+        bench.step();
+        bench
+    }
+
+    /// A fifth of a second; returns the lines that the host got.
+    fn step(&mut self) -> Vec<String> {
+        (0..10).for_each(|_| self.air.step());
+        let station = &mut self.air.stations[0];
+        station.notices.drain(..).for_each(|notice| self.server.handle_notice(&notice));
+        let wall = self.started + Duration::from_secs_f64(seconds(self.air.now));
+        self.server.serve(&mut station.link, Moment { wall, samples: self.air.now });
+        let text = String::from_utf8(arrived(&mut self.commands)).unwrap();
+        assert!(!text.contains('\n') && (text.is_empty() || text.ends_with('\r')));
+        text.split_terminator('\r').map(str::to_owned).collect()
+    }
+
+    /// Sends commands, and returns every line up to the one expected.
+    fn until(&mut self, commands: &str, expected: &str) -> Vec<String> {
+        self.commands.write_all(commands.as_bytes()).unwrap();
+        let mut lines = Vec::new();
+        for _ in 0..5000 {
+            lines.extend(self.step());
+            if lines.iter().any(|line| line.starts_with(expected)) {
+                return lines;
+            }
+        }
+        panic!("no {expected} in {lines:?}");
+    }
+}
+
+fn connect(address: SocketAddr) -> TcpStream {
+    let stream = TcpStream::connect(address).unwrap();
+    stream.set_nodelay(true).and_then(|()| stream.set_nonblocking(true)).unwrap();
+    stream
+}
+
+fn arrived(stream: &mut TcpStream) -> Vec<u8> {
+    let mut bytes = Vec::new();
+    let _ = stream.read_to_end(&mut bytes);
+    bytes
+}
+
+/// Writes as new Pat does, and returns the simulated time until `BUFFER 0`.
+fn upload_as_new_pat(bench: &mut Bench, message: &[u8]) -> f64 {
+    let (mut pieces, mut counter) = (message.chunks(127).peekable(), 0);
+    let (start, mut last_buffer) = (bench.air.now, bench.air.now);
+    while pieces.peek().is_some() || counter > 0 {
+        while let Some(piece) = pieces.next_if(|piece| counter < 7 * piece.len()) {
+            bench.data.write_all(piece).unwrap();
+            counter += piece.len();
+        }
+        for line in bench.step() {
+            assert_ne!(line, "DISCONNECTED");
+            if let Some(count) = line.strip_prefix("BUFFER ") {
+                (counter, last_buffer) = (count.parse().unwrap(), bench.air.now);
+            }
+        }
+        assert!(seconds(bench.air.now - last_buffer) < 21.0, "BUFFER is overdue");
+    }
+    assert!(bench.air.stations[1].received == message, "BUFFER 0 came too early");
+    seconds(bench.air.now - start)
+}
+
+#[test]
+fn new_pats_rules_hold_for_fifty_kilobytes_at_the_slowest_rate() {
+    let mut bench = Bench::new();
+    bench.air.stations[0].link.settings.mode = Mode::all().next();
+    let opening = bench
+        .until("PUBLIC ON\rCWID ON\rCOMPRESSION TEXT\rMYCALL N0AAA-1\rLISTEN OFF\rVERSION\r", "VERSION ");
+    assert_eq!((&opening[..5], opening.len()), (&["OK"; 5].map(String::from)[..], 6));
+    let dial = bench.until("BW2750\rP2P SESSION\rCONNECT N0AAA-1 N0BBB\r", "CONNECTED");
+    assert_eq!(dial, ["OK", "OK", "OK", "CONNECTED N0AAA-1 N0BBB 2750"]);
+    upload_as_new_pat(&mut bench, &random_bytes(50_000, 1));
+    assert_eq!(
+        bench.until("DISCONNECT\r", "DISCONNECTED").iter().filter(|line| *line != "IAMALIVE").count(),
+        2
+    );
+    assert_eq!(bench.air.stations[1].endings(), [Ending::Closed]);
+}
+
+#[test]
+fn new_pats_small_window_does_not_starve_a_fast_link() {
+    let mut bench = Bench::new();
+    bench.until("CONNECT N0AAA N0BBB\r", "CONNECTED");
+    let duration_s = upload_as_new_pat(&mut bench, &random_bytes(100_000, 1));
+    let mode = bench.air.stations[0].link.progress().sending_mode.unwrap();
+    assert!(8.0 * 100_000.0 / duration_s > 0.75 * mode.net_bps(), "{duration_s} s in {mode}");
+}
+
+#[test]
+fn disconnect_delivers_what_was_written_just_after_it_and_leftovers_are_discarded() {
+    let mut bench = Bench::new();
+    bench.data.write_all(b"leftover").unwrap();
+    bench.step();
+    bench.until("CONNECT N0AAA N0BBB\r", "CONNECTED");
+    bench.until("DISCONNECT\r", "OK");
+    bench.data.write_all(b"last words").unwrap();
+    let lines = bench.until("", "DISCONNECTED");
+    assert_eq!(
+        (&bench.air.stations[1].received[..], &lines[lines.len() - 2][..]),
+        (&b"last words"[..], "BUFFER 0")
+    );
+}
+
+#[test]
+fn a_listening_host_gets_the_call_then_the_data_then_the_end() {
+    let mut bench = Bench::new();
+    bench.until("MYCALL N0XXX N0CCC\rBW500\rLISTEN ON\r", "OK");
+    bench.air.send(1, 2, b"mail");
+    assert_eq!(bench.until("", "CONNECTED"), ["PENDING", "CONNECTED N0BBB N0CCC 500"]);
+    assert_eq!(bench.until("", "DISCONNECTED"), ["DISCONNECTED"]);
+    assert_eq!(arrived(&mut bench.data), b"mail");
+}
+
+#[test]
+fn every_dial_ends_in_exactly_one_disconnected() {
+    for commands in [
+        "CONNECT N0AAA N0ZZZ\r",
+        "CONNECT N0AAA N0ZZZ\rDISCONNECT\r",
+        "CONNECT N0AAA N0ZZZ\rABORT\rABORT\r",
+        "CONNECT N0AAA X\r",
+    ] {
+        let mut bench = Bench::new();
+        let lines = [bench.until(commands, "DISCONNECTED"), bench.until("DISCONNECT\r", "IAMALIVE")].concat();
+        assert_eq!(lines.iter().filter(|line| line.ends_with("CONNECTED")).count(), 1, "{commands}");
+    }
+}
+
+#[test]
+fn a_host_that_vanishes_takes_its_link_with_it_and_the_next_is_served_at_once() {
+    let mut bench = Bench::new();
+    bench.until("CONNECT N0AAA N0BBB\r", "CONNECTED");
+    bench.commands = connect(bench.server.port.address());
+    assert!(bench.until("VERSION\r", "VERSION").len() <= 2);
+    bench.air.run_for(30);
+    assert_eq!(bench.air.stations[0].link.progress().phase, Phase::Idle);
+    assert!(bench.air.stations[1].link.is_finished());
+}
+
+#[test]
+fn a_host_that_never_reads_is_dropped_and_one_that_floods_is_held_back() {
+    let mut bench = Bench::new();
+    bench.until("CONNECT N0AAA N0BBB\r", "CONNECTED");
+    let flood = random_bytes(1 << 20, 1);
+    for _ in 0..100 {
+        let _ = bench.data.write(&flood);
+        bench.step();
+    }
+    assert!(
+        bench.air.stations[0].link.progress().queued_bytes + bench.server.data.waiting_bytes() <= 320 << 10
+    );
+    for _ in 0..100_000 {
+        let _ = bench.commands.write(&b"VERSION\r".repeat(500));
+        bench.server.serve(&mut bench.air.stations[0].link, bench.server.now);
+        if !bench.server.has_host() {
+            return;
+        }
+    }
+    panic!("the host's backlog grew without bound");
+}

@@ -46,10 +46,8 @@ impl Session {
         {
             self.apply(receipt, header.end_sample);
         }
-        if arrival.is_authentic {
+        if arrival.is_authentic || is_direct {
             self.is_confirmed = true;
-            self.last_heard = header.end_sample;
-        } else if is_direct {
             self.last_heard = header.end_sample;
         }
         self.advisor.handle_burst(burst);
@@ -63,9 +61,14 @@ impl Session {
     pub fn handle_control(&mut self, heard: &HeardControl) {
         let Some((status, receipt)) = self.verify(heard.control.word) else { return };
         let end = heard.end_sample;
-        if self.ending.is_some() {
-            // The confirmation of the close was lost, so it is asked for again.
-            if status.kind == Kind::Close && self.ending == Some(Ending::Closed) {
+        if let Some(ending) = self.ending {
+            // The other station has missed this one's last word, so it is said again.
+            let is_unaware = match ending {
+                Ending::Closed => status.kind == Kind::Close,
+                Ending::AbortedByPeer => false,
+                _ => status.kind != Kind::Abort,
+            };
+            if is_unaware {
                 self.set_own_grade(status.reply_grade);
                 self.prompt(Prompt::Close, end);
             }

@@ -12,6 +12,8 @@ use crate::modem::{Control, Transmission};
 
 /// How long another station's bursts may hold back a transmission that is not a reply.
 const DEFERENCE_SAMPLES: u64 = crate::link::ms(20_000);
+/// How long the acknowledgement of a message waits for the host's answer, to ride on that.
+const HOST_SAMPLES: u64 = crate::link::ms(160);
 
 impl Session {
     /// What to transmit now, if anything. `held_until` is the end of whatever else is on the air.
@@ -23,6 +25,9 @@ impl Session {
                 self.turn = Turn::Free(now + self.peer_burst_samples() + self.window());
                 return None;
             }
+            Turn::Reply(Prompt::Data { .. }, due) if self.awaits_host() && now < due + HOST_SAMPLES => {
+                return None;
+            }
             Turn::Reply(prompt, due) if now >= due => Some(prompt),
             _ if self.ending.is_some() || !self.is_confirmed => return None,
             Turn::Awaiting(until) if is_time(until) => return self.ask_again(),
@@ -32,9 +37,10 @@ impl Session {
         let is_drained = self.outbound.is_empty();
         Some(match (prompt, identity) {
             (Some(Prompt::Call), _) => self.say(Kind::Accept),
-            (Some(Prompt::Close), identity) if is_drained => {
+            (_, identity) if self.is_about_to_close() => {
                 self.end(Ending::Closed);
-                [self.say(Kind::Closed), identity.unwrap_or_default()].concat()
+                let kind = if self.ending == Some(Ending::Closed) { Kind::Closed } else { Kind::Abort };
+                [self.say(kind), identity.unwrap_or_default()].concat()
             }
             _ if self.ending.is_some() => return None,
             _ if !self.is_confirmed => self.say(Kind::Ack),
@@ -50,7 +56,8 @@ impl Session {
 
     /// Whether the next thing that it says will be its last.
     pub fn is_about_to_close(&self) -> bool {
-        matches!(self.turn, Turn::Reply(Prompt::Close, _)) && self.outbound.is_empty()
+        matches!(self.turn, Turn::Reply(Prompt::Close, _))
+            && (self.outbound.is_empty() || self.ending.is_some())
     }
 
     /// The word that tells the other station that the link is gone.
@@ -104,6 +111,10 @@ impl Session {
             .flatten()
             .map(|mode| mode.burst_samples(mode.packet_bytes()));
         full.max().map_or(0, |samples| samples as u64).min(LONGEST_KEYING_SAMPLES)
+    }
+
+    fn awaits_host(&self) -> bool {
+        self.outbound.is_empty() && !self.peer_has_more && !self.is_closing
     }
 
     fn has_something_to_say(&self, now: u64) -> bool {

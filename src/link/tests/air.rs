@@ -127,7 +127,7 @@ impl Air {
         seconds(one.iter().flat_map(|a| other.iter().map(move |b| overlap(a, b))).sum())
     }
 
-    fn step(&mut self) {
+    pub fn step(&mut self) {
         self.now += STEP;
         for index in 0..self.stations.len() {
             while let Some(at) = self.stations[index].events.iter().position(|event| event.0 <= self.now) {

@@ -1,5 +1,5 @@
 mod adaptation;
-mod air;
+pub mod air;
 mod audio;
 mod etiquette;
 mod reliability;

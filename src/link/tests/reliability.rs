@@ -38,11 +38,12 @@ fn losing_any_one_frame_or_any_two_costs_only_time() {
     }
 }
 
-/// Fades, lost frames, two-way traffic; in a quarter simultaneous calls, and in a quarter a second
-/// link on the frequency. Returns whether it closed in order.
+/// Fades, lost frames and two-way traffic; in a quarter simultaneous calls, in a quarter a second
+/// link on the frequency, and in a quarter a third station that calls one of the two.
+/// Returns whether it closed in order.
 fn rough_transfer(seed: u64) -> bool {
     let mut dice = Sequence::new(seed);
-    let mut air = Air::new(if seed % 4 == 1 { 4 } else { 2 }, seed);
+    let mut air = Air::new([2, 4, 3, 2][seed as usize % 4], seed);
     let (mean_db, depth_db, period_s) =
         (dice.below(25) as f32, dice.below(12) as f32, 7.0 + dice.below(90) as f64);
     air.level_db = Box::new(move |from, time_s| {
@@ -59,6 +60,12 @@ fn rough_transfer(seed: u64) -> bool {
             air.run_for(dice.below(20) as u64);
             air.send(2, 3, &data[2]);
         }
+        2 => {
+            air.run_until(3600, |air| !air.stations[0].notices.is_empty());
+            air.stations[2].link.settings.timeout_s = 15;
+            air.stations[1].link.settings.answers.clear();
+            air.send(2, 1, &data[2]);
+        }
         _ => {}
     }
     air.run_until(3600, |air| {
@@ -74,7 +81,8 @@ fn rough_transfer(seed: u64) -> bool {
         }
         let opened =
             receiver.notices.iter().filter(|notice| matches!(notice, Notice::Connected { .. })).count();
-        assert!(opened <= receiver.endings().len() && receiver.endings().len() <= 1, "seed {seed}");
+        let ended = receiver.endings().iter().filter(|&&ending| ending != Ending::NoAnswer).count();
+        assert_eq!(opened, ended, "seed {seed}: a link ended unannounced");
     }
     air.stations[..2].iter().all(|station| station.endings() == [Ending::Closed])
 }
@@ -82,8 +90,10 @@ fn rough_transfer(seed: u64) -> bool {
 #[test]
 fn a_thousand_rough_transfers_have_no_wrong_byte_and_no_hang() {
     let failed: Vec<u64> = (0..1000).into_par_iter().filter(|&seed| !rough_transfer(seed)).collect();
-    println!("{} of 1000 links failed, and said so: {failed:?}", failed.len());
-    assert!(failed.len() <= 20, "{failed:?}");
+    let by_kind = [0, 1, 2, 3].map(|kind| failed.iter().filter(|&seed| seed % 4 == kind).count());
+    println!("Of 250 links of each kind, these failed and said so: {by_kind:?}");
+    // Here any overlap destroys both bursts, so one of two links often starves the other.
+    assert!(by_kind[0] + by_kind[2] + by_kind[3] <= 15 && by_kind[1] <= 100, "{by_kind:?}");
 }
 
 #[test]

@@ -4,8 +4,8 @@ use std::time::{Duration, Instant};
 
 use super::{Health, Heard, Rig};
 use crate::audio::card::{Capture, POLL_INTERVAL, Playback};
-use crate::audio::{self, Input, Side, Tuning};
-use crate::dsp::samples;
+use crate::audio::{self, Input, Resampler, Side, Tuning};
+use crate::dsp::{SAMPLE_RATE_HZ, samples};
 use crate::station::Error;
 
 const REOPEN_INTERVAL: Duration = Duration::from_secs(2);
@@ -84,7 +84,9 @@ impl Rig for Cards {
     }
 
     fn play(&mut self, audio: Vec<f32>) {
-        self.open.iter_mut().for_each(|(_, playback)| playback.play(&[&audio]));
+        if let Some((_, playback)) = &mut self.open {
+            playback.play(Resampler::convert(&audio, SAMPLE_RATE_HZ, playback.rate_hz()));
+        }
     }
 
     fn stop(&mut self) {

@@ -1,0 +1,11 @@
+//! The `codem` program, used as an operator or another program would use it. Tests that need other
+//! programs are ignored by default; `scripts/test` installs those and runs them.
+#![cfg(unix)]
+
+mod bad_input;
+mod cables;
+mod programs;
+mod recordings;
+mod stations;
+mod support;
+mod terminal;
