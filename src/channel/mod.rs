@@ -11,6 +11,7 @@ mod propagation;
 mod receiver;
 #[cfg(test)]
 mod tests;
+pub mod tones;
 
 use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
@@ -82,6 +83,14 @@ impl Conditions {
             interference: Vec::new(),
             passband_hz: None,
         }
+    }
+
+    /// Whether anything but white noise is done to the signal.
+    pub fn is_impaired(&self) -> bool {
+        self.paths != [Path::DIRECT]
+            || [self.offset_hz, self.drift_hz_per_s, self.clock_ppm] != [0.0; 3]
+            || !self.interference.is_empty()
+            || self.passband_hz.is_some()
     }
 
     /// A whole signal through the channel, in step with the input but for clock error.

@@ -26,6 +26,9 @@ pub enum Interleaver {
 }
 
 impl Interleaver {
+    /// Leaves the order alone.
+    pub const NONE: Self = Self::Block { words: 1, length: 1 };
+
     /// A congruential interleaver whose one period covers this many symbols.
     pub fn congruential_over(symbols: usize) -> Self {
         let period = symbols.next_power_of_two().max(8);

@@ -3,7 +3,7 @@
 
 use std::sync::LazyLock;
 
-use super::bits::{from_number, to_number};
+use super::bits::{decide, from_number, to_number};
 
 /// The perfect (23,12) code of distance 7.
 pub static GOLAY: LazyLock<LinearCode> = LazyLock::new(|| LinearCode::cyclic(23, 0xc75));
@@ -73,6 +73,11 @@ impl LinearCode {
 
     /// The data of the word nearest to these soft values.
     pub fn nearest(&self, soft: &[f32]) -> usize {
+        let heard = soft.iter().fold(0, |word, &value| word << 1 | u32::from(decide(value)));
+        let leading = heard as usize >> (self.length - self.dimension());
+        if self.words[leading] == heard {
+            return leading;
+        }
         // What the ones in each byte of a word would cost.
         let mut costs = [[0.0f32; 256]; 3];
         for (place, value) in soft.iter().rev().enumerate() {

@@ -1,8 +1,14 @@
 //! Error-rate and link experiments, and what they share: seeded parallel trials and a table.
 
 pub mod bhargava;
+pub mod bursts;
+pub mod chase;
 pub mod delivery;
+pub mod farrell;
+mod lab;
 pub mod link;
+pub mod mclarnon;
+pub mod moher;
 mod pattern;
 mod plot;
 mod rate;
@@ -11,6 +17,7 @@ mod table;
 pub mod targets;
 mod trials;
 
+pub use lab::Lab;
 pub use pattern::{ErrorPattern, pattern_table};
 pub use plot::Plot;
 pub use rate::Rate;

@@ -1,6 +1,7 @@
 //! `codem sim`: experiments. Each makes one table, which is printed, and drawn if asked.
 
 mod delivery;
+mod errors;
 mod link;
 mod papers;
 mod targets;
@@ -9,7 +10,7 @@ use std::path::PathBuf;
 
 use super::{About, Outcome, print};
 use crate::files;
-use crate::sim::{Runner, Table};
+use crate::sim::{Lab, Runner, Table};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -31,8 +32,24 @@ pub struct Args {
 
 const OUTPUT: &str = "For every experiment";
 
+/// How long an experiment runs.
+#[derive(clap::Args)]
+struct Effort {
+    /// Multiplies the errors to wait for and the most trials: 10 is finer, 0.1 quicker
+    #[arg(long, global = true, default_value_t = 1.0, value_parser = super::channel::within(0.001, 1e4))]
+    effort: f64,
+}
+
+impl Effort {
+    fn lab<'a>(&self, runner: &'a Runner) -> Lab<'a> {
+        Lab { runner, effort: self.effort }
+    }
+}
+
 #[derive(clap::Subcommand)]
 enum Experiment {
+    /// Bit error rates: Codem I on Chase's models, or with --snr any mode through audio
+    Ber(errors::BerArgs),
     /// The share of bursts that arrive at each SNR, through the whole audio path
     Delivery(delivery::SweepArgs),
     /// The SNR at which 90% of bursts arrive
@@ -43,6 +60,20 @@ enum Experiment {
     Targets(targets::Args),
     /// How fast this computer listens and decodes, on one core
     Speed(delivery::SpeedArgs),
+    /// How a mode's errors cluster: runs, bursts, guard spaces and blocks
+    Patterns(errors::PatternArgs),
+    /// The share of the band in which a jammer does a mode most harm
+    Jamming(errors::JammingArgs),
+    /// What real acquisition costs each classic mode, against perfect synchronisation
+    Sync(errors::SyncArgs),
+    /// Further results of Chase: bounds, rejection, two sidebands
+    Chase(papers::Args<papers::Chase>),
+    /// The result of McLarnon: coding in place of diversity
+    Mclarnon(papers::Args<papers::Mclarnon>),
+    /// Results of Farrell and Goodman: soft against hard decisions
+    Farrell(papers::Args<papers::Farrell>),
+    /// Results of Moher et al.: fast fading
+    Moher(papers::Args<papers::Moher>),
     /// Results of Bhargava et al.: jamming, interleavers, repeated codes
     Bhargava(papers::Args<papers::Bhargava>),
 }
@@ -55,6 +86,14 @@ impl Experiment {
             Self::Link(args) => args.run(runner),
             Self::Targets(args) => args.run(runner),
             Self::Speed(args) => Ok(args.run(runner)),
+            Self::Ber(args) => args.run(runner),
+            Self::Patterns(args) => args.run(runner),
+            Self::Jamming(args) => args.run(runner),
+            Self::Sync(args) => args.run(runner),
+            Self::Chase(args) => args.run(runner),
+            Self::Mclarnon(args) => args.run(runner),
+            Self::Farrell(args) => args.run(runner),
+            Self::Moher(args) => args.run(runner),
             Self::Bhargava(args) => args.run(runner),
         }
     }
