@@ -32,6 +32,9 @@ mod files;
 #[doc(hidden)]
 pub mod fuzzing;
 mod host;
+#[cfg(feature = "internals")]
+#[doc(hidden)]
+pub mod internals;
 mod link;
 mod modem;
 mod platform;

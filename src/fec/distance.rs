@@ -70,7 +70,20 @@ pub fn weight_spectrum(
 
 /// Eq. 5.1: no binary code of rate 1/`outputs` and this constraint length has a larger free distance.
 pub fn heller_bound(constraint: usize, outputs: usize) -> usize {
-    let plotkin = |bits: usize| (((constraint - 1 + bits) * outputs) << (bits - 1)) / ((1 << bits) - 1);
+    least_plotkin_bound(constraint, outputs, 0)
+}
+
+/// The same, less one if it is odd and fails for the code extended by a parity bit, whose distance
+/// would be one more.
+pub fn tightened_heller_bound(constraint: usize, outputs: usize) -> usize {
+    let bound = heller_bound(constraint, outputs);
+    bound - usize::from(bound % 2 == 1 && least_plotkin_bound(constraint, outputs, 1) <= bound)
+}
+
+/// Over the block codes that a few data bits and their tail make, with so many bits added.
+fn least_plotkin_bound(constraint: usize, outputs: usize, added: usize) -> usize {
+    let plotkin =
+        |bits: usize| (((constraint - 1 + bits) * outputs + added) << (bits - 1)) / ((1 << bits) - 1);
     (1..16).map(plotkin).fold(usize::MAX, usize::min)
 }
 

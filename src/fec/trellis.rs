@@ -7,7 +7,7 @@ use super::bits::{pack, unpack};
 use super::convolutional::Convolutional;
 use super::viterbi::Viterbi;
 
-/// The best of all eight-state codes, by the search in `codem sim moher trellis-code`.
+/// No eight-state code is better, by the search in `codem sim moher trellis-code`.
 pub const CODE: Convolutional = Convolutional::from_octal(4, &[0o04, 0o13]);
 
 /// The level of each label. Two of them, as I and Q, make 16-QAM of unit mean power.

@@ -13,6 +13,8 @@ pub mod rtty;
 mod settings;
 pub mod smidd;
 pub mod tcm;
+#[cfg(test)]
+mod tests;
 pub mod tones;
 
 pub(super) use rows::ROWS;

@@ -166,8 +166,13 @@ impl Waveform for Smidd {
         let combined = data().map(|bit| paths(bit).map(|(heard, gain)| heard * gain.conj()).sum::<C32>());
         let symbols: Vec<C32> =
             combined.zip(&strengths).map(|(sum, strength)| sum / strength.max(1e-12)).collect();
-        // The signal is all in phase, so the quadrature part is half the noise.
-        let seen: Vec<f32> = symbols.iter().map(|symbol| 2.0 * symbol.im * symbol.im).collect();
+        // The quadrature part is noise, but for an error of phase, which neighbours share.
+        let strays: Vec<f32> = symbols.iter().map(|symbol| symbol.im * symbol.re.signum()).collect();
+        let seen: Vec<f32> = strays
+            .iter()
+            .zip(strays.iter().cycle().skip(1))
+            .map(|(one, next)| (one - next).powi(2))
+            .collect();
         let noises = moving_mean(&seen, NOISE_HALF_BITS);
         let (mut soft, mut looks) = (Vec::new(), Vec::new());
         for (index, bit) in data().enumerate() {

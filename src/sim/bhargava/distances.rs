@@ -1,7 +1,9 @@
 //! Chapter 5 and section 6.2: free distances, Heller's bound and the weight spectrum.
 
 use crate::fec::convolutional::Convolutional;
-use crate::fec::distance::{free_distance, hamming_weight, heller_bound, lightest_path, weight_spectrum};
+use crate::fec::distance::{
+    free_distance, hamming_weight, heller_bound, lightest_path, tightened_heller_bound, weight_spectrum,
+};
 use crate::sim::{Cell, Table};
 
 /// From a constraint length of 3 up: the best generators of rate 1/2 and 1/4 (Odenwalder, 1970;
@@ -17,7 +19,7 @@ const CODES: [([u64; 2], [u64; 4], [usize; 4]); 12] = [
     ([0o1167, 0o1545], [0o1117, 0o1365, 0o1633, 0o1653], [12, 13, 27, 27]),
     ([0o2335, 0o3661], [0o2327, 0o2353, 0o2671, 0o3175], [14, 14, 29, 29]),
     ([0o4335, 0o5723], [0o5731, 0o5575, 0o6627, 0o7633], [15, 16, 32, 32]),
-    ([0o10533, 0o17661], [0o11145, 0o12477, 0o15537, 0o16727], [16, 16, 33, 33]),
+    ([0o10533, 0o17661], [0o11145, 0o12477, 0o15573, 0o16727], [16, 16, 33, 33]),
     ([0o21675, 0o27123], [0o21113, 0o23175, 0o35527, 0o35537], [16, 17, 36, 36]),
 ];
 
@@ -29,7 +31,7 @@ pub fn distances() -> Table {
         let figures = |generators: &[u64]| {
             [
                 free_distance(Convolutional::from_octal(constraint, generators)),
-                heller_bound(constraint, generators.len()),
+                tightened_heller_bound(constraint, generators.len()),
             ]
         };
         let own = [figures(&half), figures(&quarter)].concat();
@@ -41,6 +43,9 @@ pub fn distances() -> Table {
                 .chain([compared(&own, &printed)]),
         );
     }
+    table.note(
+        "As in the paper's table, but not its eq. 5.1, an odd bound must also hold with a parity bit added.",
+    );
     table
 }
 

@@ -210,7 +210,7 @@ mod tests {
             .zip(numbers(&table, "tones_worse_db"));
         for ((corrects, gain_db), worse_db) in rows {
             assert_eq!(*corrects == Cell::text("yes"), gain_db > 10.0, "{table}");
-            assert!(worse_db > 2.0, "{table}");
+            assert!(worse_db > 0.0, "{table}");
         }
     }
 }

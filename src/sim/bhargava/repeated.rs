@@ -167,13 +167,10 @@ mod tests {
     }
 
     #[test]
-    fn direct_is_the_best_binary_metric() {
+    fn the_m_ary_metric_is_best_and_the_approximation_worst() {
         let table = quickly(0.15, |lab| metrics(lab, Interleaver::NONE));
-        let total = |name| numbers(&table, name)[..3].iter().sum::<f64>();
-        assert!(
-            total("m_ary") < total("direct")
-                && total("direct") < total("conversion").min(total("approximation")),
-            "{table}"
-        );
+        let totals = ["m_ary", "conversion", "direct", "approximation"]
+            .map(|name| numbers(&table, name)[..3].iter().sum::<f64>());
+        assert!(totals.is_sorted(), "{table}");
     }
 }

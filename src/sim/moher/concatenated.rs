@@ -183,6 +183,10 @@ mod tests {
 
     #[test]
     fn no_code_is_better_than_the_one_used() {
-        assert_eq!(trellis_codes().column("used")[0], &Cell::text("yes"), "{}", trellis_codes());
+        let table = trellis_codes();
+        let used = table.column("used").iter().position(|cell| **cell == Cell::text("yes")).unwrap();
+        for column in ["squared_distance", "symbols_apart", "bit_errors"] {
+            assert_eq!(table.column(column)[used], table.column(column)[0], "{table}");
+        }
     }
 }

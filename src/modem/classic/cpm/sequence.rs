@@ -8,9 +8,10 @@ use std::f64::consts::FRAC_PI_2;
 use super::n32fm::{LEAD_BITS, TRAIL_BITS, turned_share};
 use crate::dsp::C32;
 use crate::dsp::filter::sinc;
-use crate::dsp::level::mean_power;
+use crate::dsp::level::{mean, mean_power};
 use crate::dsp::vector::{smaller, widest};
 use crate::fec::bits::{decide, level};
+use crate::modem::classic::parts::noise::moving_mean;
 
 const ORDER: usize = 5;
 const STATES: usize = 32;
@@ -23,16 +24,19 @@ const SPAN: usize = ORDER + 2;
 /// slow, fast or very fast fading, and then fitted to the fading that its decisions lay bare.
 pub fn detect(samples: &[C32]) -> Vec<f32> {
     const TRIAL_SAMPLES: usize = 1200;
+    const MISFIT_HALF_BITS: usize = 16;
     let power = mean_power(samples).max(1e-30);
     let trial = &samples[..samples.len().min(TRIAL_SAMPLES)];
-    let surprise = |predictor: Predictor| {
-        let error = (predictor.search(trial).1 * predictor.error / trial.len() as f32).max(1e-30);
-        (error, predictor)
-    };
+    let surprise = |predictor: Predictor| (mean(&predictor.search(trial).1) * predictor.error, predictor);
     let guesses = [0.02, 0.12, 0.3].map(|bandwidth| surprise(Predictor::for_flat_fading(bandwidth, power)));
     let guess = guesses.iter().min_by(|a, b| a.0.total_cmp(&b.0)).map_or(&guesses[0].1, |best| &best.1);
     let fitted = Predictor::fit(&autocorrelation(&without_data(samples, &guess.search(samples).0)));
-    let soft = fitted.search(samples).0;
+    let (mut soft, costs) = fitted.search(samples);
+    // Where even the best sequence fits badly, an echo or a crash is at work.
+    let usual = mean(&costs).max(1e-30);
+    for (value, cost) in soft[LEAD_BITS..].iter_mut().zip(moving_mean(&costs, MISFIT_HALF_BITS)) {
+        *value /= (cost / usual).max(0.5).powi(2);
+    }
     soft[LEAD_BITS..soft.len() - TRAIL_BITS].to_vec()
 }
 
@@ -124,20 +128,20 @@ impl Predictor {
         costs
     }
 
-    /// The soft value of every bit, leading ones included, and the cost of the best sequence.
-    fn search(&self, samples: &[C32]) -> (Vec<f32>, f32) {
+    /// The soft value of every bit, leading ones included, and what each step added to the least cost.
+    fn search(&self, samples: &[C32]) -> (Vec<f32>, Vec<f32>) {
         let costs = self.branch_costs(samples);
         let least = |costs: &[f32]| costs.iter().copied().fold(f32::MAX, smaller);
         // The sequence starts with zeros; anything else is made unlikely, but kept finite.
         let mut forward: Vec<[f32; STATES]> =
             vec![std::array::from_fn(|state| if state == 0 { 0.0 } else { 1e3 })];
-        let mut total = 0.0;
+        let mut added = Vec::with_capacity(costs.len());
         for (step, costs) in costs.iter().enumerate() {
             let through = |branch: usize| forward[step][branch / 2] + costs[branch];
             let next: [f32; STATES] =
                 std::array::from_fn(|state| smaller(through(state), through(state + STATES)));
             let best = least(&next);
-            total += best;
+            added.push(best);
             forward.push(next.map(|cost| cost - best));
         }
         let mut soft = vec![1.0; samples.len() / 2];
@@ -154,7 +158,7 @@ impl Predictor {
             let best = least(&earlier);
             backward = earlier.map(|cost| cost - best);
         }
-        (soft, total)
+        (soft, added)
     }
 }
 

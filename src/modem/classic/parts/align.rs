@@ -27,8 +27,9 @@ pub struct Reach {
 impl Reach {
     /// In samples. The strongest path of the body need not be that of the beacon.
     const DELAY: Self = Self { at_anchor: 30.0, per_sample: MAX_CLOCK_ERROR };
-    /// In hertz.
-    pub const FREQUENCY: Self = Self { at_anchor: 8.0, per_sample: 1.4 / RATE_HZ };
+
+    /// In hertz. A brief beacon in fading can be 20 Hz out.
+    pub const FREQUENCY: Self = Self { at_anchor: 28.0, per_sample: 1.4 / RATE_HZ };
 }
 
 /// A quantity that changes steadily with the count of samples.
@@ -170,7 +171,10 @@ impl<'a> Aligned<'a> {
 
     /// Finds the frequency, in steps of `step_hz`, and takes it out.
     pub fn retune(&mut self, unit_samples: usize, step_hz: f64, score: impl Fn(&[C32], usize) -> f32) {
-        self.frequency_hz = self.search(unit_samples, Reach::FREQUENCY, step_hz, |hz| {
+        // Modes that need fine steps are slow ones, whose long beacons are never far out.
+        let reach =
+            Reach { at_anchor: (4.0 * step_hz).clamp(6.0, Reach::FREQUENCY.at_anchor), ..Reach::FREQUENCY };
+        self.frequency_hz = self.search(unit_samples, reach, step_hz, |hz| {
             self.scores(&shifted(self.signal.clone(), -hz), 0, unit_samples, &score)
         });
         self.frequency_hz.detune(&mut self.signal, -(Self::MARGIN as f64));
@@ -238,7 +242,7 @@ mod tests {
             };
             times.iter().map(|time| score(time) as f32).collect()
         };
-        let found = Line::search(&times, -3000.0, Reach::FREQUENCY, 2.0, scores);
+        let found = Line::search(&times, -3000.0, Reach { at_anchor: 8.0, ..Reach::FREQUENCY }, 2.0, scores);
         assert!(times.iter().all(|&time| (found.at(time) - truth.at(time)).abs() < 0.5), "{found:?}");
     }
 }

@@ -17,6 +17,12 @@ pub fn moving_mean(values: &[f32], half: usize) -> Vec<f32> {
     (0..values.len()).map(around).collect()
 }
 
+/// The highest level that lasts for five values, which a static crash does not.
+pub fn sustained_peak(levels: &[f32]) -> f32 {
+    let lowest = |run: &[f32]| run.iter().copied().fold(f32::MAX, f32::min);
+    levels.windows(levels.len().clamp(1, 5)).map(lowest).fold(0.0, f32::max)
+}
+
 /// Smooths the noise powers seen in rows of `tones` values. Where the noise stands clear of the
 /// usual level, the excess is multiplied by `caution`.
 pub fn noise_map(seen: &[f32], tones: usize, caution: f32) -> Vec<f32> {

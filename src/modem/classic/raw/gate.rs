@@ -4,6 +4,7 @@
 
 use crate::dsp::level::quantile;
 use crate::modem::classic::chase::Word;
+use crate::modem::classic::parts::noise::sustained_peak;
 
 /// A signal that stays away for this many frames has ended; a shorter gap is a fade.
 const LOST_FRAMES: usize = 300;
@@ -27,8 +28,7 @@ impl Gate {
         const OVER_NOISE: f32 = 2.2;
         // With no noise to speak of, this still keeps out the echoes of the first and last frames.
         const UNDER_SIGNAL: f32 = 0.01;
-        let strongest = quantile(&mut powers.to_vec(), 0.98);
-        self.strong = self.strong.max(strongest);
+        self.strong = self.strong.max(sustained_peak(powers));
         // Empty frames show too little noise, and so do the best of those that are not.
         let with_signal = misfits
             .iter()

@@ -11,6 +11,7 @@ use crate::modem::classic::Settings;
 use crate::modem::classic::chase::Word;
 use crate::modem::classic::parts::align::Line;
 use crate::modem::classic::parts::band::{bins, shifted, summed_spectrum};
+use crate::modem::classic::parts::noise::sustained_peak;
 use crate::modem::classic::tones::dqpsk::{self, Detected};
 use crate::modem::classic::tones::{Framing, GuardMatch, Heard, TonePlan};
 
@@ -153,7 +154,7 @@ impl RawReceiver {
     /// changes of phase lie near a boundary, where noise would put half.
     fn looks_keyed(&self, stretch: &Stretch) -> bool {
         let bits = self.mode.plan().frame_bits();
-        let strong = 0.5 * quantile(&mut stretch.powers.clone(), 0.98);
+        let strong = 0.4 * sustained_peak(&stretch.powers);
         let (mut near, mut all) = (0.0, 0.0f32);
         for track in &stretch.tracks {
             let frames = track.soft.chunks(bits).zip(stretch.powers.windows(2));

@@ -66,7 +66,12 @@ fn codem_from_the_paper(bytes: &[u8]) -> Vec<f32> {
 
 #[test]
 fn a_signal_made_from_the_paper_alone_is_read() {
-    for bytes in [random_bytes(900, 1), vec![0; 600], vec![0xff; 600], random_bytes(100, 2)] {
+    for bytes in [
+        random_bytes(900, 1),
+        vec![0; 600],
+        vec![0xff; 600],
+        b"CQ CQ CQ de TEST TEST TEST, pse K K ".to_vec(),
+    ] {
         let audio = codem_from_the_paper(&bytes);
         assert_same(&hear(RawMode::Codem, std::slice::from_ref(&audio)), &bytes, "clean");
         for (seed, offset_hz) in [(1, -100.0), (2, 37.0), (3, 100.0)] {

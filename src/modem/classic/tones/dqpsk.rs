@@ -8,7 +8,7 @@ use crate::dsp::level::mean;
 use crate::dsp::{C32, RATE_HZ};
 use crate::fec::bits::{decide, level};
 use crate::modem::Quality;
-use crate::modem::classic::parts::noise::{moving_mean, noise_map};
+use crate::modem::classic::parts::noise::{moving_mean, noise_map, sustained_peak};
 use crate::modem::classic::parts::quality::{Look, confidence, constellation};
 use crate::modem::waveform::Capture;
 
@@ -102,11 +102,18 @@ fn follow_frequency(changes: &mut [C32], heard: &Heard, with_doppler_tone: bool)
         changes.iter().map(|&change| off_grid(change)).sum::<C32>()
             + doppler.map_or(C32::ZERO, |pair| pair[1] * pair[0].conj())
     });
-    let angles: Vec<f32> = shared.map(|turn| turn.arg()).collect();
-    let smooth = moving_mean(&angles, HALF_FRAMES);
+    let turns: Vec<C32> = shared.collect();
+    let most = sustained_peak(&turns.iter().map(|turn| turn.norm()).collect::<Vec<_>>());
+    let part = |of: fn(C32) -> f32| {
+        let limited: Vec<f32> =
+            turns.iter().map(|turn| of(turn / turn.norm().max(most).max(1e-30))).collect();
+        moving_mean(&limited, HALF_FRAMES)
+    };
+    let (along, across) = (part(|turn| turn.re), part(|turn| turn.im));
+    let smooth: Vec<f32> = across.iter().zip(&along).map(|(across, along)| across.atan2(*along)).collect();
     for (changes, angle) in changes.chunks_mut(tones).zip(&smooth) {
         let turn_back = C32::cis(-angle);
         changes.iter_mut().for_each(|change| *change *= turn_back);
     }
-    mean(&smooth) / TAU * RATE_HZ as f32 / heard.plan.frame_samples as f32
+    mean(&across).atan2(mean(&along)) / TAU * RATE_HZ as f32 / heard.plan.frame_samples as f32
 }

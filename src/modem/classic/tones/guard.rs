@@ -10,6 +10,7 @@ use crate::dsp::oscillator::phasor;
 use crate::dsp::{C32, RATE_HZ};
 use crate::modem::classic::parts::align::{Line, MAX_CLOCK_ERROR, Reach, nearest_first};
 use crate::modem::classic::parts::band::{baseband, excerpt};
+use crate::modem::classic::parts::noise::sustained_peak;
 
 const SEGMENT_FRAMES: usize = 8;
 
@@ -66,14 +67,14 @@ impl GuardMatch {
         let around = excerpt(signal, first - EDGE as isize, frames * frame + lag + 2 * EDGE);
         let filtered = baseband(&around, plan.centre_hz(), &taps);
         let pairs: Vec<&[C32]> = filtered[EDGE..].windows(frame + lag).step_by(frame).take(frames).collect();
-        // A frame counts for no more than a usual one, so that crashes do not take over.
-        let usual = quantile(&mut pairs.iter().map(|pair| mean_power(pair)).collect::<Vec<_>>(), 0.75);
+        // A frame counts for no more than the signal at its best, so that crashes do not take over.
+        let best = sustained_peak(&pairs.iter().map(|pair| mean_power(pair)).collect::<Vec<_>>());
         // Every tone turns by the same angle in an integration time.
         let turn_back = phasor((plan.centre_hz() - plan.first_hz) / plan.spacing_hz);
         let segment = |(index, pairs): (usize, &[&[C32]])| {
             let (mut products, mut powers) = (vec![C32::ZERO; frame], vec![0.0; frame]);
             for pair in pairs {
-                let weight = 1.0 / mean_power(pair).max(usual).max(1e-20);
+                let weight = 1.0 / mean_power(pair).max(best).max(1e-20);
                 for (place, (early, late)) in pair.iter().zip(&pair[lag..]).enumerate() {
                     products[place] += late * early.conj() * turn_back * weight;
                     powers[place] += (early.norm_sqr() + late.norm_sqr()) * weight / 2.0;

@@ -1,0 +1,8 @@
+//! Private parts that the benchmarks and fuzzers need. Nothing here is covered by the promise that
+//! programs keep working.
+
+pub use crate::channel::{gaussian, random, random_bits};
+pub use crate::fec::convolutional::Convolutional;
+pub use crate::fec::kernel::Kernel;
+pub use crate::fec::reed_solomon::ReedSolomon;
+pub use crate::fec::viterbi::Viterbi;
