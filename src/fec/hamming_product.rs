@@ -33,37 +33,59 @@ pub fn encode(bits: &[u8]) -> Vec<u8> {
     word
 }
 
-/// Decodes rows and columns in turn, the most trusted first, and then the rows again. A bit that
-/// is inverted loses its confidence.
-pub fn decode_soft(soft: &[f32]) -> Vec<u8> {
-    // Like the lowest of the paper's levels, this is not quite zero, so that it settles ties.
-    let least = soft.iter().map(|value| value.abs()).sum::<f32>() / (16 * WORD_BITS) as f32;
+/// A way of decoding a word.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ProductDecoder {
+    /// Corrects one error in each row, then each column, then each row.
+    Hard,
+    /// The paper's: rows and columns in turn by soft distance, the most trusted first, and then the
+    /// rows again. A bit that is inverted loses its confidence.
+    Paper,
+    /// The same, but every bit also gains some confidence from each line that is decoded through
+    /// it. Without that, a column knows no more than the channel said, and may undo a row's work.
+    Reinforcing,
+}
+
+impl ProductDecoder {
+    /// The data bits for a word's soft values.
+    pub fn decode(self, soft: &[f32]) -> Vec<u8> {
+        let usual = soft.iter().map(|value| value.abs()).sum::<f32>() / WORD_BITS as f32;
+        match self {
+            Self::Hard => {
+                let mut cells: Vec<f32> = soft.iter().map(|&value| level(decide(value))).collect();
+                [rows(), columns(), rows()]
+                    .concat()
+                    .into_iter()
+                    .for_each(|line| correct(&mut cells, line, 1.0, 0.0));
+                data(&cells)
+            }
+            // Like the lowest of the paper's levels, this is not quite zero, so that it settles ties.
+            Self::Paper => decode_soft(soft, usual / 16.0, 0.0),
+            Self::Reinforcing => decode_soft(soft, usual / 4.0, usual / 4.0),
+        }
+    }
+}
+
+fn decode_soft(soft: &[f32], inverted: f32, gain: f32) -> Vec<u8> {
     let mut cells = soft.to_vec();
     let mut waiting = [rows(), columns()];
     for turn in 0..2 * SIDE {
         let lines = &mut waiting[turn % 2];
         let confidence = |index: usize| lines[index].iter().map(|&cell| cells[cell].abs()).sum::<f32>();
         let best = (0..lines.len()).max_by(|&a, &b| confidence(a).total_cmp(&confidence(b))).unwrap_or(0);
-        correct(&mut cells, lines.swap_remove(best), least);
+        correct(&mut cells, lines.swap_remove(best), inverted, gain);
     }
-    rows().into_iter().for_each(|row| correct(&mut cells, row, least));
+    rows().into_iter().for_each(|row| correct(&mut cells, row, inverted, gain));
     data(&cells)
 }
 
-/// Corrects one error in each row, then each column, then each row, with no regard to confidence.
-pub fn decode_hard(soft: &[f32]) -> Vec<u8> {
-    let mut cells: Vec<f32> = soft.iter().map(|&value| level(decide(value))).collect();
-    [rows(), columns(), rows()].concat().into_iter().for_each(|line| correct(&mut cells, line, 1.0));
-    data(&cells)
-}
-
-/// Makes a line its nearest codeword, and gives the bits that this inverts a new confidence.
-fn correct(cells: &mut [f32], line: Line, confidence: f32) {
+/// Makes a line its nearest codeword. Bits that this inverts get the confidence `inverted`, and the
+/// others get `gain` more.
+fn correct(cells: &mut [f32], line: Line, inverted: f32, gain: f32) {
     let nearest = HAMMING.nearest(&line.map(|cell| cells[cell]));
     for (cell, bit) in line.into_iter().zip(HAMMING.word(nearest)) {
-        if decide(cells[cell]) != bit {
-            cells[cell] = confidence * level(bit);
-        }
+        cells[cell] =
+            level(bit) * if decide(cells[cell]) == bit { cells[cell].abs() + gain } else { inverted };
     }
 }
 
@@ -97,14 +119,15 @@ mod tests {
                 }
                 soft
             };
-            assert_eq!(decode_hard(&spoil(3, 1.0)), bits);
-            assert_eq!(decode_soft(&spoil(3, 0.9)), bits);
+            assert_eq!(ProductDecoder::Hard.decode(&spoil(3, 1.0)), bits);
+            assert_eq!(ProductDecoder::Paper.decode(&spoil(3, 0.9)), bits);
+            assert_eq!(ProductDecoder::Reinforcing.decode(&spoil(3, 0.9)), bits);
             let mut weak = clean.clone();
             for index in 0..8 {
                 weak[index / 2 * SIDE + index % 2] *= -0.3;
             }
-            assert_eq!(decode_soft(&weak), bits);
-            assert_ne!(decode_hard(&weak), bits);
+            assert_eq!(ProductDecoder::Reinforcing.decode(&weak), bits);
+            assert_ne!(ProductDecoder::Hard.decode(&weak), bits);
         }
     }
 }

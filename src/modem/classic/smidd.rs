@@ -14,7 +14,7 @@ use super::parts::quality::{Look, confidence, constellation, slices, snr_db};
 use crate::dsp::level::{arg_max, mean, mean_power, quantile};
 use crate::dsp::{C32, RATE_HZ};
 use crate::fec::bits::level;
-use crate::fec::hamming_product::{self, DATA_BITS, WORD_BITS};
+use crate::fec::hamming_product::{self, DATA_BITS, ProductDecoder, WORD_BITS};
 use crate::fec::interleave::Interleaver;
 use crate::modem::waveform::{Capture, Demodulated, Waveform};
 use crate::modem::{Layout, Options, Quality};
@@ -39,9 +39,8 @@ pub fn encode_words(bits: &[u8]) -> Vec<u8> {
 }
 
 /// The data bits of product words.
-pub fn decode_words(soft: &[f32], hard_decisions: bool) -> Vec<u8> {
-    let decode = if hard_decisions { hamming_product::decode_hard } else { hamming_product::decode_soft };
-    soft.chunks(WORD_BITS).flat_map(decode).collect()
+pub fn decode_words(soft: &[f32], decoder: ProductDecoder) -> Vec<u8> {
+    soft.chunks(WORD_BITS).flat_map(|word| decoder.decode(word)).collect()
 }
 
 /// The mode at one chip rate.
@@ -197,7 +196,9 @@ impl Waveform for Smidd {
             ..aligned.quality()
         };
         let coded = interleaver(Self::words(layout)).deinterleave(&soft);
-        let decoded = decode_words(&coded, options.classic.hard_decisions);
+        let decoder =
+            if options.classic.hard_decisions { ProductDecoder::Hard } else { ProductDecoder::Reinforcing };
+        let decoded = decode_words(&coded, decoder);
         let blocks = blocks::verdicts(&decoded, &blocks::decisions(&coded), &encode_words(&decoded), layout);
         Demodulated { blocks, channel_bits: blocks::decisions(&soft), quality }
     }

@@ -6,8 +6,8 @@ use crate::fec::distance::{
 };
 use crate::sim::{Cell, Table};
 
-/// From a constraint length of 3 up: the best generators of rate 1/2 and 1/4 (Odenwalder, 1970;
-/// Larsen, 1973), and the distances and bounds that Table 5.1 prints for them.
+/// From a constraint length of 3 up: generators of rate 1/2 and 1/4 with the greatest free
+/// distance, and the distances and bounds that Table 5.1 prints for them.
 const CODES: [([u64; 2], [u64; 4], [usize; 4]); 12] = [
     ([0o5, 0o7], [0o5, 0o7, 0o7, 0o7], [5, 5, 10, 10]),
     ([0o15, 0o17], [0o13, 0o15, 0o15, 0o17], [6, 6, 13, 13]),
@@ -18,7 +18,7 @@ const CODES: [([u64; 2], [u64; 4], [usize; 4]); 12] = [
     ([0o561, 0o753], [0o463, 0o535, 0o733, 0o745], [12, 12, 24, 24]),
     ([0o1167, 0o1545], [0o1117, 0o1365, 0o1633, 0o1653], [12, 13, 27, 27]),
     ([0o2335, 0o3661], [0o2327, 0o2353, 0o2671, 0o3175], [14, 14, 29, 29]),
-    ([0o4335, 0o5723], [0o5731, 0o5575, 0o6627, 0o7633], [15, 16, 32, 32]),
+    ([0o4335, 0o5723], [0o4767, 0o5723, 0o6265, 0o7455], [15, 16, 32, 32]),
     ([0o10533, 0o17661], [0o11145, 0o12477, 0o15573, 0o16727], [16, 16, 33, 33]),
     ([0o21675, 0o27123], [0o21113, 0o23175, 0o35527, 0o35537], [16, 17, 36, 36]),
 ];

@@ -3,7 +3,7 @@
 use crate::channel::fading::{Fader, Spectrum};
 use crate::channel::{random, random_bits};
 use crate::fec::convolutional::Convolutional;
-use crate::fec::hamming_product::{DATA_BITS, WORD_BITS};
+use crate::fec::hamming_product::{DATA_BITS, ProductDecoder, WORD_BITS};
 use crate::modem::classic::ptf::Ptf;
 use crate::modem::classic::smidd::{decode_words, encode_words, interleaver};
 use crate::sim::lab::{Lab, antipodal, crossing_db, db_cell, gap_db, quantised, ratio};
@@ -47,15 +47,15 @@ pub fn quantisation(lab: Lab) -> Table {
 pub fn smidd(lab: Lab) -> Table {
     const WORDS: usize = 4;
     const BAUD: f64 = 1000.0 / 15.0;
-    let columns = ["channel", "hard_db", "soft_db", "gain_db", "paper_gain_db"];
+    let columns = ["channel", "hard_db", "gain_as_printed_db", "gain_db", "paper_gain_db"];
     let mut table = Table::new("Eb/N0 for a bit error rate of 1e-4 with the product code", &columns);
     let cases = [
-        ("white", None, 4.0, 0.5, 1.5),
+        ("white", None, 5.0, 0.5, 1.5),
         ("1 Hz fading", Some(1.0), 10.0, 2.0, 6.0),
         ("0.2 Hz fading", Some(0.2), 16.0, 2.0, 6.0),
     ];
     for (channel, spread_hz, start_db, step_db, paper_db) in cases {
-        let errors = |hard: bool, ebn0_db: f64, seed: u64| {
+        let errors = |decoder: ProductDecoder, ebn0_db: f64, seed: u64| {
             let mut random = random(seed);
             let data = random_bits(&mut random, WORDS * DATA_BITS);
             let mut fader =
@@ -67,22 +67,19 @@ pub fn smidd(lab: Lab) -> Table {
             });
             Rate::of_differences(
                 &data,
-                &decode_words(&interleaver(WORDS).deinterleave(&soft.collect::<Vec<_>>()), hard),
+                &decode_words(&interleaver(WORDS).deinterleave(&soft.collect::<Vec<_>>()), decoder),
             )
         };
-        let [hard, soft] = [true, false].map(|hard| {
-            crossing_db(TARGET_BER, start_db, step_db, |db| {
-                lab.measure(channel, 600, 10_000, |seed| errors(hard, db, seed))
-            })
-        });
-        table.push([
-            Cell::text(channel),
-            db_cell(hard),
-            db_cell(soft),
-            db_cell(gap_db(hard, soft)),
-            Cell::Fixed(paper_db, 1),
-        ]);
+        let [hard, printed, soft] =
+            [ProductDecoder::Hard, ProductDecoder::Paper, ProductDecoder::Reinforcing].map(|decoder| {
+                crossing_db(TARGET_BER, start_db, step_db, |db| {
+                    lab.measure(channel, 600, 10_000, |seed| errors(decoder, db, seed))
+                })
+            });
+        let levels = [hard, gap_db(hard, printed), gap_db(hard, soft), Some(paper_db)];
+        table.push([Cell::text(channel)].into_iter().chain(levels.map(db_cell)));
     }
+    table.note("As printed: the paper's decoder to the letter. The mode's also adds confidence to each line it decodes.");
     table.note("Despread bits at 1000 chips/s, with the phase given.");
     table
 }
