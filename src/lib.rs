@@ -28,7 +28,7 @@ pub mod cli;
 mod dsp;
 mod fec;
 mod files;
-#[cfg(feature = "internals")]
+#[cfg(any(test, feature = "internals"))]
 #[doc(hidden)]
 pub mod fuzzing;
 mod host;

@@ -57,11 +57,6 @@ pub fn signed_bin(index: usize, len: usize) -> isize {
     if index < len.div_ceil(2) { index as isize } else { index as isize - len as isize }
 }
 
-/// Where a signed frequency, in bins, lies in a transform of `len` points.
-pub fn bin_index(bin: isize, len: usize) -> usize {
-    bin.rem_euclid(len as isize) as usize
-}
-
 /// The complex signal with no negative frequencies whose real part is `audio`.
 pub fn analytic(audio: &[f32]) -> Vec<C32> {
     let len = fast_len(audio.len() + 64).next_multiple_of(2);

@@ -27,6 +27,8 @@ const CLEAR_LEVEL_DB: f32 = 6.0;
 const UNCERTAINTY_DB: f32 = 0.5;
 /// A mode's rating is for 90% of whole bursts; half of its blocks arrive this much lower.
 const MIDPOINT_DB: f32 = -0.6;
+/// After this many bursts in a row have brought nothing, repeats are plainly not adding up.
+const PATIENCE_BURSTS: u32 = 3;
 /// Turnarounds and the acknowledgement, beyond one beacon.
 const CYCLE_OVERHEAD_S: f64 = 0.5;
 const LONGEST_BURST_SAMPLES: u64 = ms(20_000);
@@ -73,6 +75,9 @@ pub struct Advisor {
     penalty_db: [f32; 64],
     delay_ms: f32,
     doppler_hz: f32,
+    /// How far repeats are counted on, from 0 to 1, and the bursts in a row that brought nothing.
+    faith_in_repeats: f32,
+    barren_bursts: u32,
     /// Margin added to control bursts because some were lost.
     caution_db: f32,
     now: u64,
@@ -89,6 +94,8 @@ impl Advisor {
             penalty_db: [0.0; 64],
             delay_ms: quality.delay_spread_ms.unwrap_or(0.0),
             doppler_hz: 0.0,
+            faith_in_repeats: 1.0,
+            barren_bursts: 0,
             caution_db: 0.0,
             now: 0,
         }
@@ -99,7 +106,14 @@ impl Advisor {
         self.observe(heard.end_sample, heard.quality.snr_db + rating.papr_db, 0.25);
     }
 
-    pub fn handle_burst(&mut self, burst: &Received) {
+    /// `brought_data` counts the blocks that only a sum with earlier bursts has saved.
+    pub fn handle_burst(&mut self, burst: &Received, brought_data: bool) {
+        self.barren_bursts = if brought_data { 0 } else { self.barren_bursts + 1 };
+        self.faith_in_repeats = match self.barren_bursts {
+            0 => (self.faith_in_repeats + 0.1).min(1.0),
+            1..=PATIENCE_BURSTS => self.faith_in_repeats,
+            _ => self.faith_in_repeats / 2.0,
+        };
         let (header, quality) = (burst.announcement, &burst.quality);
         let (mode, crest_db) = (header.mode, header.mode.rating().papr_db);
         let good_share =
@@ -134,7 +148,10 @@ impl Advisor {
         let levels_db = self.levels_db();
         let throughput = |mode: Mode| {
             let need_db = self.need_db(mode);
-            let shares = levels_db.iter().rev().map(|level_db| useful_share(level_db - need_db));
+            let shares = levels_db
+                .iter()
+                .rev()
+                .map(|level_db| useful_share(level_db - need_db, self.faith_in_repeats));
             goodput(mode) * shares.fold(0.0, |sum, share| sum * HISTORY_DECAY + share)
         };
         let rated = Mode::ladder(self.band).map(|mode| (mode, throughput(mode)));
@@ -199,9 +216,9 @@ fn success(margin_db: f32) -> f32 {
 }
 
 /// The share of a mode's rate that is left when failed blocks are repeated until they add up.
-fn useful_share(margin_db: f32) -> f32 {
+fn useful_share(margin_db: f32, faith_in_repeats: f32) -> f32 {
     let repeated = (0.7 * from_db(margin_db)).min(0.5) * from_db(margin_db.min(0.0) / 4.0);
-    success(margin_db) + (1.0 - success(margin_db)) * repeated
+    success(margin_db) + (1.0 - success(margin_db)) * repeated * faith_in_repeats
 }
 
 /// The sender's part: what to send next.

@@ -5,6 +5,9 @@ use super::burst::{Control, Layout, Service};
 use super::mode::Mode;
 use crate::dsp::C32;
 
+/// The SNRs that can be reported.
+const LEVELS_DB: std::ops::Range<f32> = -60.0..90.0;
+
 /// One report from the receiver. Reports come in the order of the audio.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -169,6 +172,26 @@ pub struct Quality {
     pub(crate) slices: Vec<ToneSlice>,
     /// Up to 512 received symbols, scaled to unit mean power.
     pub(crate) constellation: Vec<C32>,
+}
+
+impl Quality {
+    /// With every figure a finite number, whatever the audio was.
+    pub(super) fn bounded(mut self) -> Self {
+        let level_db =
+            |db: f32| if db.is_nan() { LEVELS_DB.start } else { db.clamp(LEVELS_DB.start, LEVELS_DB.end) };
+        self.snr_db = level_db(self.snr_db);
+        self.effective_snr_db = self.effective_snr_db.map(level_db);
+        self.offset_hz = if self.offset_hz.is_finite() { self.offset_hz } else { 0.0 };
+        for figure in [&mut self.clock_ppm, &mut self.delay_spread_ms, &mut self.doppler_spread_hz] {
+            *figure = figure.filter(|figure| figure.is_finite());
+        }
+        for slice in &mut self.slices {
+            slice.snr_db.iter_mut().for_each(|db| *db = level_db(*db));
+            slice.confidence.iter_mut().filter(|share| !share.is_finite()).for_each(|share| *share = 0.0);
+        }
+        self.constellation.retain(|point| point.is_finite());
+        self
+    }
 }
 
 /// The state of every tone for a moment.

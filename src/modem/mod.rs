@@ -18,5 +18,5 @@ pub mod waveform;
 pub use burst::{Burst, Control, Grade, Layout, Service, Transmission};
 pub use event::{Announcement, Block, Event, HeardControl, Quality, Received, SoftBlock, ToneSlice};
 pub use mode::{Band, Mode, Rating, UnknownMode};
-pub use receiver::{Acquirer, Conditioned, Decoder, Found, FrontEnd, Options, Receiver};
+pub use receiver::{Acquirer, Decoder, FrontEnd, Options, Receiver};
 pub use transmitter::{BadPacket, PEAK_LEVEL, test_pattern, transmit, transmit_packet};

@@ -50,7 +50,7 @@ impl Session {
             self.is_confirmed = true;
             self.last_heard = header.end_sample;
         }
-        self.advisor.handle_burst(burst);
+        self.advisor.handle_burst(burst, arrival.is_authentic);
         self.modes[1] = Some(header.mode);
         self.peer_has_more = tag.more || !arrival.is_whole;
         self.close_tries = 0;

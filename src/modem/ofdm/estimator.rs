@@ -60,6 +60,9 @@ impl Estimator {
         let mut factors = self.new_paths(&missed);
         factors.append(&mut self.factors);
         let components = principal_components(&factors, 0.5 / (mean_weight * self.symbols as f32));
+        if components.is_empty() {
+            return;
+        }
         self.fit_doppler(&components, &missed);
         let solution =
             solve(&components, &self.doppler.shape(self.scattering.dopplers), seen, &mut self.gain);

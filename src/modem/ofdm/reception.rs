@@ -11,7 +11,11 @@ use super::track::Track;
 use super::wiener::Observations;
 use crate::dsp::C32;
 use crate::dsp::level::{mean, mean_power};
+use crate::fec::bits::{Sequence, level};
 use crate::modem::waveform::Damage;
+
+/// Added to every cell, so that digital silence cannot put a ratio of powers beyond `f32`.
+const DITHER: f32 = 1e-4;
 
 pub struct Reception<'a> {
     pub(super) grid: &'a Grid,
@@ -59,7 +63,11 @@ impl<'a> Reception<'a> {
     pub(super) fn unestimated(grid: &'a Grid, mut cells: Vec<C32>, distortion: f32) -> Self {
         // At unit power no product of these numbers overflows, whatever the level of the audio.
         let scale = mean_power(&cells).max(1e-30).sqrt().recip();
-        cells.iter_mut().for_each(|cell| *cell *= scale);
+        let mut random = Sequence::new(0);
+        for cell in &mut cells {
+            let word = random.word();
+            *cell = *cell * scale + DITHER * C32::new(level(word as u8 & 1), level(word as u8 >> 7));
+        }
         Self {
             sent: grid.pilots.iter().map(|&pilot| (pilot, f32::from(pilot == C32::ZERO))).collect(),
             estimator: Estimator::new(grid.format, grid.symbols()),

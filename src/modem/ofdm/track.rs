@@ -26,11 +26,6 @@ impl Track {
         Self { start: index + (EDGE * DECIMATION) as f64, clock: 0.0, offset_hz, drift_hz_per_s: 0.0 }
     }
 
-    /// The index at which the signal's rising edge begins.
-    pub fn edge(&self) -> f64 {
-        self.start - (EDGE * DECIMATION) as f64
-    }
-
     /// The index that a time of the signal falls on.
     pub fn index_at(&self, time_s: f64) -> f64 {
         self.start + time_s * OFDM_RATE_HZ * self.step()

@@ -39,7 +39,7 @@ impl Decoder {
                     .0
                     .waveform
                     .preview(&capture, header.mode.layout(header.payload_bytes))
-                    .map(Event::Preview)
+                    .map(|quality| Event::Preview(quality.bounded()))
             }
             Work::Decode(excerpt) => {
                 let key = excerpt.heard.start_sample;
@@ -114,7 +114,7 @@ fn measure(mut excerpt: Excerpt, control: Control, options: &Options) -> HeardCo
         control,
         start_sample: samples.start,
         end_sample: samples.end,
-        quality: reception.quality(&track, Qam::Qpsk),
+        quality: reception.quality(&track, Qam::Qpsk).bounded(),
     }
 }
 
@@ -163,7 +163,7 @@ fn decode(excerpt: Excerpt, header: &DataHeader, options: &Options) -> Received 
     Received {
         announcement,
         blocks: demodulated.blocks.into_iter().map(verdict).collect(),
-        quality: demodulated.quality,
+        quality: demodulated.quality.bounded(),
         errors,
     }
 }

@@ -6,10 +6,11 @@ mod front_end;
 #[cfg(test)]
 mod tests;
 
-pub use acquirer::{Acquirer, Found};
+pub use acquirer::Acquirer;
 pub use decoder::Decoder;
-pub use front_end::{Conditioned, FrontEnd};
+pub use front_end::FrontEnd;
 
+use self::acquirer::Found;
 use super::classic;
 use super::event::Event;
 

@@ -1,6 +1,8 @@
 //! One entry for each parser of outside bytes, for `cargo fuzz`. None may panic, hang or grow
 //! without bound, whatever it is given.
 
+mod signal;
+
 use std::io::Cursor;
 
 use crate::audio::{Input, Tuning, open_stream};
@@ -11,6 +13,8 @@ use crate::link::transfer::{FileReceiver, Offer, Refusal, Store};
 use crate::link::{Link, Purpose, Settings};
 use crate::modem::beacon::Header;
 use crate::modem::{Announcement, Band, Block, Event, HeardControl, Quality, Received};
+
+pub use signal::signal;
 
 /// An audio file.
 pub fn audio(bytes: &[u8]) {
@@ -76,7 +80,7 @@ pub fn air(mut bytes: &[u8]) {
         }
         now += 6000;
         if let Some(keying) = link.poll_transmit(now) {
-            now += keying.samples();
+            now += keying.parts().map(|(offset, part)| offset + part.samples()).max().unwrap_or(0);
             link.handle_sent(now);
         }
         let echo = link.read();
@@ -100,5 +104,30 @@ impl Store for Nowhere {
 
     fn finish(&mut self, _: &Offer) -> Result<String, Refusal> {
         Ok(String::new())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rayon::prelude::*;
+
+    use crate::modem::Mode;
+    use crate::testing::random_bytes;
+
+    #[test]
+    fn random_input_breaks_no_entry() {
+        for seed in 0..200 {
+            let bytes = random_bytes(3000, seed);
+            [super::audio, super::kiss, super::commands, super::air].iter().for_each(|entry| entry(&bytes));
+        }
+    }
+
+    #[test]
+    fn mangled_bursts_of_every_mode_give_no_false_packet_and_no_figure_that_is_not_a_number() {
+        (0..Mode::all().count() as u64).into_par_iter().for_each(|seed| {
+            let mut bytes = random_bytes(6 + 4 * (seed as usize % 4), seed);
+            bytes[0] = seed as u8;
+            super::signal(&bytes);
+        });
     }
 }
