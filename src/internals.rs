@@ -3,6 +3,8 @@
 
 pub use crate::channel::{gaussian, random, random_bits};
 pub use crate::fec::convolutional::Convolutional;
+#[cfg(target_arch = "x86_64")]
+pub use crate::fec::kernel::Detected;
 pub use crate::fec::kernel::Kernel;
 pub use crate::fec::reed_solomon::ReedSolomon;
 pub use crate::fec::viterbi::Viterbi;

@@ -1,5 +1,7 @@
 //! The choice, at run time, of the vector instructions that the decoders use.
 
+use crate::dsp::vector::widest;
+
 /// A set of instructions. Every kernel gives the same results.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kernel {
@@ -23,5 +25,12 @@ impl Kernel {
             return Self::Avx2(Detected(()));
         }
         Self::Portable
+    }
+
+    /// Runs plain Rust compiled for these instructions. Mark the closure, and all that it calls,
+    /// `#[inline(always)]`.
+    #[inline(always)]
+    pub(super) fn run<R>(self, work: impl FnOnce() -> R) -> R {
+        if self == Self::Portable { work() } else { widest(work) }
     }
 }

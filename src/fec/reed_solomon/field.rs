@@ -79,25 +79,22 @@ impl Matrix {
 
     /// The sum of the first rows, each multiplied by its weight; zeros follow the last column.
     pub fn combine(&self, weights: &[u8], field: &Field, kernel: Kernel) -> [u8; 256] {
-        match kernel {
-            #[cfg(target_arch = "x86_64")]
-            // SAFETY: this variant is only made on a processor that has AVX2.
-            Kernel::Avx2(_) => unsafe { self.combine_avx2(weights, field) },
-            Kernel::Portable => self.combine_inline(weights, field),
-        }
-    }
-
-    #[cfg(target_arch = "x86_64")]
-    #[target_feature(enable = "avx2")]
-    fn combine_avx2(&self, weights: &[u8], field: &Field) -> [u8; 256] {
-        self.combine_inline(weights, field)
+        kernel.run(
+            #[inline(always)]
+            || self.combine_inline(weights, field),
+        )
     }
 
     /// Rows are sorted into buckets by each half of their weight, and the buckets are then added
     /// up bit by bit with Horner's rule (the bucket method of Pippenger, 1976).
     #[inline(always)]
     fn combine_inline(&self, weights: &[u8], field: &Field) -> [u8; 256] {
-        let add = |sum: &mut Lanes, term: Lanes| *sum = from_fn(|lane| sum[lane] ^ term[lane]);
+        #[inline(always)]
+        fn add(sum: &mut Lanes, term: Lanes) {
+            for lane in 0..LANES {
+                sum[lane] ^= term[lane];
+            }
+        }
         let double = field.doubler();
         let mut sums = [0; 256];
         for (sum, strip) in sums.as_chunks_mut::<LANES>().0.iter_mut().zip(&self.strips) {
@@ -108,7 +105,9 @@ impl Matrix {
             }
             for buckets in &mut buckets {
                 for bit in [8, 4, 2, 1] {
-                    *sum = from_fn(|lane| double(sum[lane]));
+                    for lane in &mut *sum {
+                        *lane = double(*lane);
+                    }
                     for rest in 0..bit {
                         let bucket = buckets[bit + rest];
                         add(sum, bucket);

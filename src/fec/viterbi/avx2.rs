@@ -25,18 +25,24 @@ fn half_vector(costs: Costs) -> __m128i {
 /// The decisions of every step and the last path costs.
 #[target_feature(enable = "avx2")]
 pub(super) fn forward(decoder: &Viterbi, costs: &[Costs]) -> (Vec<u64>, Vec<i16>) {
+    // Where every generator taps both ends of the register, a butterfly has only two labels.
+    let is_symmetric = decoder.group_labels.iter().all(|[a, b, c, d]| a == d && b == c);
     match decoder.group_labels.len() {
-        1 => forward_groups::<1>(decoder, costs),
-        2 => forward_groups::<2>(decoder, costs),
-        4 => forward_groups::<4>(decoder, costs),
-        8 => forward_groups::<8>(decoder, costs),
-        16 => forward_groups::<16>(decoder, costs),
-        _ => forward_groups::<32>(decoder, costs),
+        1 => forward_groups::<1, false>(decoder, costs),
+        2 if is_symmetric => forward_groups::<2, true>(decoder, costs),
+        2 => forward_groups::<2, false>(decoder, costs),
+        4 => forward_groups::<4, false>(decoder, costs),
+        8 => forward_groups::<8, false>(decoder, costs),
+        16 => forward_groups::<16, false>(decoder, costs),
+        _ => forward_groups::<32, false>(decoder, costs),
     }
 }
 
 #[target_feature(enable = "avx2")]
-fn forward_groups<const GROUPS: usize>(decoder: &Viterbi, costs: &[Costs]) -> (Vec<u64>, Vec<i16>) {
+fn forward_groups<const GROUPS: usize, const SYMMETRIC: bool>(
+    decoder: &Viterbi,
+    costs: &[Costs],
+) -> (Vec<u64>, Vec<i16>) {
     // Each lane names the two bytes of its label's cost.
     let lookups: [[__m256i; 4]; GROUPS] = from_fn(|group| {
         decoder.group_labels[group]
@@ -59,6 +65,7 @@ fn forward_groups<const GROUPS: usize>(decoder: &Viterbi, costs: &[Costs]) -> (V
             let next = paths.as_flattened_mut();
             for group in 0..GROUPS {
                 let extend = |path, branch: usize| {
+                    let branch = if SYMMETRIC { branch.min(3 - branch) } else { branch };
                     _mm256_add_epi16(path, _mm256_shuffle_epi8(costs, lookups[group][branch]))
                 };
                 let (low_even, high_even) = (extend(lows[group], 0), extend(highs[group], 1));
@@ -73,7 +80,8 @@ fn forward_groups<const GROUPS: usize>(decoder: &Viterbi, costs: &[Costs]) -> (V
                     _mm256_cmpgt_epi16(low_odd, high_odd),
                     odd_bytes,
                 );
-                words[group / 2] |= u64::from(_mm256_movemask_epi8(from_high) as u32) << (32 * (group % 2));
+                let flags = u64::from(_mm256_movemask_epi8(from_high) as u32);
+                words[group / 2] = if group % 2 == 0 { flags } else { words[group / 2] | flags << 32 };
             }
         }
     }

@@ -89,11 +89,14 @@ impl Viterbi {
     }
 
     fn costs(&self, soft: &[f32]) -> Vec<Costs> {
-        match self.code.outputs() {
-            1 => bit_costs::<1>(soft),
-            2 => bit_costs::<2>(soft),
-            _ => bit_costs::<3>(soft),
-        }
+        self.kernel.run(
+            #[inline(always)]
+            || match self.code.outputs() {
+                1 => bit_costs::<1>(soft),
+                2 => bit_costs::<2>(soft),
+                _ => bit_costs::<3>(soft),
+            },
+        )
     }
 
     fn decode_costs(&self, costs: &[Costs]) -> Vec<u8> {
@@ -140,6 +143,7 @@ fn cheapest(paths: &[i16], stride: usize) -> usize {
 }
 
 /// Nats as a cost within ±`limit`.
+#[inline(always)]
 fn quantise(nats: f32, limit: f32) -> i16 {
     // Adding 1.5·2^23 leaves the rounded value in the low bits, and unlike a cast it vectorises.
     let steps = nats * STEPS_PER_NAT;
@@ -148,16 +152,22 @@ fn quantise(nats: f32, limit: f32) -> i16 {
 }
 
 /// A label costs the soft values of its ones.
+#[inline(always)]
 fn bit_costs<const OUTPUTS: usize>(soft: &[f32]) -> Vec<Costs> {
-    let steps: Vec<i16> = soft.iter().map(|&nats| quantise(nats, MAX_COST / OUTPUTS as f32)).collect();
-    let ones: [Costs; OUTPUTS] =
-        std::array::from_fn(|output| std::array::from_fn(|label| -(label as i16 >> output & 1)));
-    let costs = steps.as_chunks::<OUTPUTS>().0.iter().map(|step| {
-        let mut costs: Costs = [0; 8];
-        for (value, ones) in step.iter().zip(&ones) {
-            costs.iter_mut().zip(ones).for_each(|(cost, one)| *cost = cost.wrapping_add(value & one));
+    let mut steps = vec![0; soft.len()];
+    for (step, &nats) in steps.iter_mut().zip(soft) {
+        *step = quantise(nats, MAX_COST / OUTPUTS as f32);
+    }
+    // Four labels are summed at once in a 64-bit word; the bias keeps its fields from borrowing.
+    const ONES: [i64; 3] = [0x0001_0000_0001_0000, 0x0001_0001_0000_0000, 0x0001_0001_0001_0001];
+    const BIAS: i64 = ONES[2] << 15;
+    let mut costs = vec![[0; 8]; soft.len() / OUTPUTS];
+    for (costs, step) in costs.iter_mut().zip(steps.as_chunks::<OUTPUTS>().0) {
+        for (four, outputs) in costs.as_chunks_mut::<4>().0.iter_mut().zip(2..=OUTPUTS.max(2)) {
+            let terms = step.iter().zip(ONES).take(outputs).map(|(&value, ones)| i64::from(value) * ones);
+            let word = terms.fold(BIAS, i64::wrapping_add) ^ BIAS;
+            *four = [word as i16, (word >> 16) as i16, (word >> 32) as i16, (word >> 48) as i16];
         }
-        costs
-    });
-    costs.collect()
+    }
+    costs
 }

@@ -7,14 +7,22 @@ use super::{Costs, LANES, NORMALISE_STEPS, UNREACHED, Viterbi};
 
 type Lanes = [i16; LANES];
 
-/// The cheaper way into each of sixteen states, and a bit at every second place for a high one.
+/// Sixteen butterflies: the costs of their 32 next states, and a bit for each that came from `high`.
 #[inline(always)]
-fn select(low: &Lanes, low_cost: &Lanes, high: &Lanes, high_cost: &Lanes) -> (Lanes, u32) {
-    let low: Lanes = from_fn(|lane| low[lane].wrapping_add(low_cost[lane]));
-    let high: Lanes = from_fn(|lane| high[lane].wrapping_add(high_cost[lane]));
-    let flags: [u16; LANES] = from_fn(|lane| u16::from(high[lane] < low[lane]) << (2 * (lane % 8)));
-    let pack = |flags: &[u16]| u32::from(flags.iter().fold(0, |word, flag| word | flag));
-    (from_fn(|lane| low[lane].min(high[lane])), pack(&flags[..8]) | pack(&flags[8..]) << 16)
+fn butterflies(low: &Lanes, high: &Lanes, branches: [&Lanes; 4], next: &mut [i16; 2 * LANES]) -> u32 {
+    let mut from_high = [0u8; 2 * LANES];
+    for lane in 0..LANES {
+        for odd in 0..2 {
+            let by_low = low[lane].wrapping_add(branches[2 * odd][lane]);
+            let by_high = high[lane].wrapping_add(branches[2 * odd + 1][lane]);
+            next[2 * lane + odd] = by_low.min(by_high);
+            from_high[2 * lane + odd] = u8::from(by_high < by_low);
+        }
+    }
+    // The product gathers the lowest bit of each of eight bytes in its top byte.
+    let gather =
+        |bytes: &[u8; 8]| (u64::from_le_bytes(*bytes).wrapping_mul(0x0102_0408_1020_4080) >> 56) as u32;
+    from_high.as_chunks().0.iter().rev().fold(0, |flags, bytes| flags << 8 | gather(bytes))
 }
 
 /// The decisions of every step and the last path costs; `watch` sees the costs after each step.
@@ -34,20 +42,21 @@ pub(super) fn forward(
     for (step, (costs, words)) in costs.iter().zip(decisions.chunks_mut(decoder.words_per_step())).enumerate()
     {
         for (group_label, branch) in branches[..labels].iter_mut().enumerate() {
-            *branch = lanes_with[..labels].iter().enumerate().fold([0; LANES], |branch, (label, lanes)| {
-                from_fn(|lane| branch[lane] | lanes[lane] & costs[(label ^ group_label) % 8])
-            });
+            let mut sum = [0; LANES];
+            for (label, lanes) in lanes_with[..labels].iter().enumerate() {
+                let cost = costs[(label ^ group_label) % 8];
+                for lane in 0..LANES {
+                    sum[lane] |= lanes[lane] & cost;
+                }
+            }
+            *branch = sum;
         }
         let (lows, highs) = paths.as_chunks::<LANES>().0.split_at(decoder.group_labels.len());
         let groups = next.as_chunks_mut::<{ 2 * LANES }>().0.iter_mut().zip(&decoder.group_labels);
         for (group, ((next, labels), (low, high))) in groups.zip(lows.iter().zip(highs)).enumerate() {
             let branch = |index: usize| &branches[usize::from(labels[index]) % 8];
-            let (even, even_flags) = select(low, branch(0), high, branch(1));
-            let (odd, odd_flags) = select(low, branch(2), high, branch(3));
-            for (lane, pair) in next.as_chunks_mut::<2>().0.iter_mut().enumerate() {
-                *pair = [even[lane], odd[lane]];
-            }
-            words[group / 2] |= u64::from(even_flags | odd_flags << 1) << (32 * (group % 2));
+            let flags = butterflies(low, high, [branch(0), branch(1), branch(2), branch(3)], next);
+            words[group / 2] |= u64::from(flags) << (32 * (group % 2));
         }
         std::mem::swap(&mut paths, &mut next);
         if (step + 1) % NORMALISE_STEPS == 0 {
