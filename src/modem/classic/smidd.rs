@@ -197,7 +197,7 @@ impl Waveform for Smidd {
         };
         let coded = interleaver(Self::words(layout)).deinterleave(&soft);
         let decoder =
-            if options.classic.hard_decisions { ProductDecoder::Hard } else { ProductDecoder::Reinforcing };
+            if options.classic.hard_decisions { ProductDecoder::Hard } else { ProductDecoder::Iterative };
         let decoded = decode_words(&coded, decoder);
         let blocks = blocks::verdicts(&decoded, &blocks::decisions(&coded), &encode_words(&decoded), layout);
         Demodulated { blocks, channel_bits: blocks::decisions(&soft), quality }

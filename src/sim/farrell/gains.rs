@@ -50,9 +50,9 @@ pub fn smidd(lab: Lab) -> Table {
     let columns = ["channel", "hard_db", "gain_as_printed_db", "gain_db", "paper_gain_db"];
     let mut table = Table::new("Eb/N0 for a bit error rate of 1e-4 with the product code", &columns);
     let cases = [
-        ("white", None, 5.0, 0.5, 1.5),
-        ("1 Hz fading", Some(1.0), 10.0, 2.0, 6.0),
-        ("0.2 Hz fading", Some(0.2), 16.0, 2.0, 6.0),
+        ("white", None, 6.0, 0.5, 1.5),
+        ("1 Hz fading", Some(1.0), 14.0, 1.5, 6.0),
+        ("0.2 Hz fading", Some(0.2), 17.0, 1.5, 6.0),
     ];
     for (channel, spread_hz, start_db, step_db, paper_db) in cases {
         let errors = |decoder: ProductDecoder, ebn0_db: f64, seed: u64| {
@@ -70,16 +70,17 @@ pub fn smidd(lab: Lab) -> Table {
                 &decode_words(&interleaver(WORDS).deinterleave(&soft.collect::<Vec<_>>()), decoder),
             )
         };
-        let [hard, printed, soft] =
-            [ProductDecoder::Hard, ProductDecoder::Paper, ProductDecoder::Reinforcing].map(|decoder| {
-                crossing_db(TARGET_BER, start_db, step_db, |db| {
-                    lab.measure(channel, 600, 10_000, |seed| errors(decoder, db, seed))
-                })
-            });
+        let decoders =
+            [(ProductDecoder::Hard, 0.0), (ProductDecoder::Paper, 1.0), (ProductDecoder::Iterative, 5.0)];
+        let [hard, printed, soft] = decoders.map(|(decoder, steps_ahead)| {
+            crossing_db(TARGET_BER, start_db - steps_ahead * step_db, step_db, |db| {
+                lab.measure(channel, 600, 10_000, |seed| errors(decoder, db, seed))
+            })
+        });
         let levels = [hard, gap_db(hard, printed), gap_db(hard, soft), Some(paper_db)];
         table.push([Cell::text(channel)].into_iter().chain(levels.map(db_cell)));
     }
-    table.note("As printed: the paper's decoder to the letter. The mode's also adds confidence to each line it decodes.");
+    table.note("As printed: the paper's decoder to the letter. The mode's is iterative.");
     table.note("Despread bits at 1000 chips/s, with the phase given.");
     table
 }
@@ -100,6 +101,6 @@ mod tests {
     fn soft_product_decoding_wins_more_in_fading() {
         let table = quickly(0.08, smidd);
         let gains_db = numbers(&table, "gain_db");
-        assert!((1.0..2.6).contains(&gains_db[0]) && gains_db[1] > 2.5, "{table}");
+        assert!(gains_db[0] > 1.5 && gains_db[1] > 2.0 * gains_db[0], "{table}");
     }
 }
