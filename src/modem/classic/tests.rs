@@ -94,6 +94,13 @@ fn each_kind_of_waveform_keeps_its_rating_in_fading() {
 }
 
 #[test]
+fn echoes_in_a_long_guard_time_do_not_mislead_the_tuning() {
+    for preset in [Preset::Poor, Preset::Nvis] {
+        assert_eq!(delivered(mode("ptf-md21t"), &Conditions::new(preset, 25.0), 0..8), 8, "{preset}");
+    }
+}
+
+#[test]
 fn cpm_works_through_polar_flutter() {
     let conditions =
         Conditions { paths: Path::pair(0.5, 30.0), offset_hz: 60.0, ..Conditions::new(Preset::Awgn, 15.0) };

@@ -102,7 +102,7 @@ impl GuardMatch {
     pub fn clock_slope(&self) -> f64 {
         let slopes =
             nearest_first((MAX_CLOCK_ERROR * self.samples) as i32).map(|tilt| f64::from(tilt) / self.samples);
-        let blurs = slopes.map(|slope| (-mean_power(&self.contrast(slope)), slope));
+        let blurs = slopes.map(|slope| (-mean_power(&self.contrast(slope).0), slope));
         blurs.min_by(|a, b| a.0.total_cmp(&b.0)).map_or(0.0, |(_, slope)| slope)
     }
 
@@ -110,8 +110,13 @@ impl GuardMatch {
     pub fn frequency(&self, slope: f64) -> Line {
         const STEP_HZ: f64 = 0.5;
         let (frame, width) = (self.plan.frame_samples, self.plan.guard_samples() - RAMP_SAMPLES);
-        let contrast = self.contrast(slope);
-        let strength = |start: usize| cyclic(&contrast, start).take(width).sum::<C32>().norm_sqr();
+        let (contrast, level) = self.contrast(slope);
+        // Once the mean is out, the rest of a frame stands as clear as a long guard time does, but with
+        // the wrong sign. So the whole sum has a say too, though less, since a carrier adds to it.
+        let strength = |start: usize| {
+            let sum: C32 = cyclic(&contrast, start).take(width).sum();
+            sum.norm() + 0.5 * (sum + level * width as f32).norm()
+        };
         let start = arg_max(&(0..frame).map(strength).collect::<Vec<_>>());
         let in_guard = |segment: &Segment| {
             let places = cyclic(&segment.products, start + self.shift(segment, slope)).take(width);
@@ -167,8 +172,8 @@ impl GuardMatch {
         (slope * (segment.middle - self.anchor)).round().rem_euclid(self.plan.frame_samples as f64) as usize
     }
 
-    /// The products of all segments, lined up and less their mean.
-    fn contrast(&self, slope: f64) -> Vec<C32> {
+    /// The products of all segments, lined up and less their mean; and that mean.
+    fn contrast(&self, slope: f64) -> (Vec<C32>, C32) {
         let mut sums = vec![C32::ZERO; self.plan.frame_samples];
         for segment in &self.segments {
             let (last, first) = segment.products.split_at(self.shift(segment, slope));
@@ -177,7 +182,7 @@ impl GuardMatch {
             }
         }
         let mean = sums.iter().sum::<C32>() / sums.len() as f32;
-        sums.into_iter().map(|sum| sum - mean).collect()
+        (sums.into_iter().map(|sum| sum - mean).collect(), mean)
     }
 }
 
