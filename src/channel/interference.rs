@@ -27,6 +27,7 @@ pub enum Interference {
     Recording { audio: Arc<[f32]>, db: f32 },
 }
 
+#[cfg(test)]
 impl Interference {
     /// A steady carrier.
     pub fn carrier(hz: f64, db: f32) -> Self {

@@ -70,21 +70,22 @@ pub fn weight_spectrum(
 
 /// Eq. 5.1: no binary code of rate 1/`outputs` and this constraint length has a larger free distance.
 pub fn heller_bound(constraint: usize, outputs: usize) -> usize {
-    least_plotkin_bound(constraint, outputs, 0)
+    let plotkin = |(bits, length): (usize, usize)| (length << (bits - 1)) / ((1 << bits) - 1);
+    short_blocks(constraint, outputs).map(plotkin).fold(usize::MAX, usize::min)
 }
 
-/// The same, less one if it is odd and fails for the code extended by a parity bit, whose distance
-/// would be one more.
-pub fn tightened_heller_bound(constraint: usize, outputs: usize) -> usize {
-    let bound = heller_bound(constraint, outputs);
-    bound - usize::from(bound % 2 == 1 && least_plotkin_bound(constraint, outputs, 1) <= bound)
+/// The same argument with Griesmer's bound on each block in place of Plotkin's.
+pub fn griesmer_bound(constraint: usize, outputs: usize) -> usize {
+    let fits = |distance: &usize| {
+        let needed = |bits: usize| (0..bits).map(|bit| distance.div_ceil(1 << bit)).sum::<usize>();
+        short_blocks(constraint, outputs).all(|(bits, length)| needed(bits) <= length)
+    };
+    (1..).take_while(fits).count()
 }
 
-/// Over the block codes that a few data bits and their tail make, with so many bits added.
-fn least_plotkin_bound(constraint: usize, outputs: usize, added: usize) -> usize {
-    let plotkin =
-        |bits: usize| (((constraint - 1 + bits) * outputs + added) << (bits - 1)) / ((1 << bits) - 1);
-    (1..16).map(plotkin).fold(usize::MAX, usize::min)
+/// The dimensions and lengths of the block codes that a few data bits and their tail make.
+fn short_blocks(constraint: usize, outputs: usize) -> impl Iterator<Item = (usize, usize)> {
+    (1..16).map(move |bits| (bits, (constraint - 1 + bits) * outputs))
 }
 
 #[cfg(test)]

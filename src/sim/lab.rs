@@ -71,6 +71,11 @@ pub fn db_cell(db: Option<f64>) -> Cell {
     db.map_or(Cell::Empty, |db| Cell::Fixed(db, 1))
 }
 
+/// How many times rarer the better errors are, if there were any.
+pub fn factor_cell(worse: Rate, better: Rate) -> Cell {
+    if better.events == 0 { Cell::Empty } else { Cell::Fixed(worse.share() / better.share(), 1) }
+}
+
 /// The difference of two levels, if both were found.
 pub fn gap_db(worse: Option<f64>, better: Option<f64>) -> Option<f64> {
     Some(worse? - better?)
@@ -99,7 +104,9 @@ pub fn antipodal(bit: u8, snr: f32, random: &mut Random) -> f32 {
 /// Soft values rounded to so many levels, `step` apart and even about zero.
 pub fn quantised(soft: &[f32], levels: usize, step: f32) -> Vec<f32> {
     let highest = (levels - 1) as f32 / 2.0;
-    soft.iter().map(|value| ((value / step).floor() + 0.5).clamp(-highest, highest) * step).collect()
+    soft.iter()
+        .map(|value| ((value / step + highest).round() - highest).clamp(-highest, highest) * step)
+        .collect()
 }
 
 /// The soft values that `other` bits would have had, with the same errors and confidences as `sent`

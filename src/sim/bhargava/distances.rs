@@ -2,7 +2,7 @@
 
 use crate::fec::convolutional::Convolutional;
 use crate::fec::distance::{
-    free_distance, hamming_weight, heller_bound, lightest_path, tightened_heller_bound, weight_spectrum,
+    free_distance, griesmer_bound, hamming_weight, heller_bound, lightest_path, weight_spectrum,
 };
 use crate::sim::{Cell, Table};
 
@@ -25,27 +25,29 @@ const CODES: [([u64; 2], [u64; 4], [usize; 4]); 12] = [
 
 /// Table 5.1.
 pub fn distances() -> Table {
-    let columns = ["k", "half_distance", "half_bound", "quarter_distance", "quarter_bound", "paper"];
-    let mut table = Table::new("Free distance and Heller's bound at rates 1/2 and 1/4", &columns);
+    let columns = [
+        "k",
+        "half_distance",
+        "half_heller",
+        "half_griesmer",
+        "quarter_distance",
+        "quarter_heller",
+        "quarter_griesmer",
+        "paper",
+    ];
+    let mut table = Table::new("Free distance and its bounds at rates 1/2 and 1/4", &columns);
     for (constraint, (half, quarter, printed)) in (3..).zip(CODES) {
-        let figures = |generators: &[u64]| {
+        let [half, quarter] = [&half[..], &quarter].map(|generators| {
             [
                 free_distance(Convolutional::from_octal(constraint, generators)),
-                tightened_heller_bound(constraint, generators.len()),
+                heller_bound(constraint, generators.len()),
+                griesmer_bound(constraint, generators.len()),
             ]
-        };
-        let own = [figures(&half), figures(&quarter)].concat();
-        table.push(
-            [constraint]
-                .iter()
-                .chain(&own)
-                .map(|&figure| Cell::count(figure))
-                .chain([compared(&own, &printed)]),
-        );
+        });
+        let verdict = compared(&[half[0], half[2], quarter[0], quarter[2]], &printed);
+        table.push([constraint].into_iter().chain(half).chain(quarter).map(Cell::count).chain([verdict]));
     }
-    table.note(
-        "As in the paper's table, but not its eq. 5.1, an odd bound must also hold with a parity bit added.",
-    );
+    table.note("The paper's bounds are Griesmer's, which are at times one less than those of its eq. 5.1.");
     table
 }
 

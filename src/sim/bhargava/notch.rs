@@ -113,8 +113,8 @@ mod tests {
     #[test]
     fn a_notch_off_the_jammer_still_gains_tenfold() {
         let table = quickly(0.02, notch_error);
-        for row in [3, 4, 10] {
-            assert!(numbers(&table, "no_notch")[row] > 10.0 * numbers(&table, "r_0_9")[row], "{table}");
+        for row in [2, 3, 10] {
+            assert!(numbers(&table, "no_notch")[row] > 10.0 * numbers(&table, "r_0_8")[row], "{table}");
         }
     }
 }

@@ -145,6 +145,7 @@ pub fn metrics(lab: Lab, interleaver: Interleaver) -> Table {
     table.note(
         "As in the paper, 8-ary symbols have neither the M-ary nor the approximation metric simulated.",
     );
+    table.note("The paper found the direct metric the best of the binary ones.");
     table.note("The 8-ary Trumpis code has rate 1/3, so it is the stronger at the same repetition.");
     table
 }

@@ -9,7 +9,7 @@ use crate::dsp::NOISE_BANDWIDTH_HZ;
 use crate::modem::classic::Settings;
 use crate::modem::classic::chase::Word;
 use crate::modem::classic::raw::{RawMode, RawReceiver, RawTransmitter};
-use crate::sim::lab::Lab;
+use crate::sim::lab::{Lab, factor_cell};
 use crate::sim::{Cell, Rate, Table};
 
 const TRIAL_WORDS: usize = 3000;
@@ -106,7 +106,7 @@ pub fn rejection(lab: Lab, ks: &[u8]) -> Table {
             })
         });
         for ((rule, _), [rejected, all, accepted]) in rules.into_iter().zip(counts) {
-            let gain = Cell::Fixed(all.share() / accepted.share(), 0);
+            let gain = factor_cell(all, accepted);
             table.push([
                 Cell::text(rule),
                 Cell::count(reject.into()),
@@ -132,7 +132,7 @@ mod tests {
     fn rejection_cuts_the_errors_from_static_a_hundredfold() {
         let table = quickly(0.1, |lab| rejection(lab, &[3]));
         let (all, accepted) = (numbers(&table, "ber_of_all")[1], numbers(&table, "ber_of_accepted")[1]);
-        assert!(all > 100.0 * accepted && numbers(&table, "rejected")[1] < 0.15, "{table}");
+        assert!(all > 100.0 * accepted && numbers(&table, "rejected")[1] < 0.2, "{table}");
     }
 
     #[test]

@@ -9,7 +9,7 @@ use crate::modem::classic::Synchronisation;
 use crate::modem::classic::parts::blocks::{decisions, filled};
 use crate::modem::classic::ptf::{PTF_TONES, Ptf};
 use crate::modem::classic::tones::{self, dqpsk};
-use crate::sim::lab::{Lab, crossing_db, for_other_bits, perfect_capture, quantised};
+use crate::sim::lab::{Lab, crossing_db, factor_cell, for_other_bits, perfect_capture, quantised};
 use crate::sim::{Cell, Rate, Table};
 
 /// As long as each of the paper's files.
@@ -93,8 +93,7 @@ pub fn fades(lab: Lab, interleaver: Interleaver) -> Table {
 }
 
 fn row(fade: &str, snr_db: Cell, code: &str, [hard, soft]: [Rate; 2]) -> [Cell; 6] {
-    let factor = if soft.events > 0 { Cell::Fixed(hard.share() / soft.share(), 1) } else { Cell::Empty };
-    [Cell::text(fade), snr_db, Cell::text(code), Cell::Rate(hard), Cell::Rate(soft), factor]
+    [Cell::text(fade), snr_db, Cell::text(code), Cell::Rate(hard), Cell::Rate(soft), factor_cell(hard, soft)]
 }
 
 #[cfg(test)]

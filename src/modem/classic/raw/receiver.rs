@@ -46,8 +46,6 @@ pub struct Reading {
     pub words: WordCounts,
     /// The channel around that time, on the first track.
     pub quality: Quality,
-    /// Where the last of them ended, roughly.
-    pub end_sample: u64,
 }
 
 /// A signal that is being followed.
@@ -60,10 +58,8 @@ struct Lock {
 pub struct RawReceiver {
     mode: RawMode,
     settings: Settings,
-    /// Each track, from [`SPARE_FRAMES`] before the next stretch.
+    /// Each track, from [`SPARE_FRAMES`] before the next stretch. Silence comes first.
     audio: Vec<Vec<f32>>,
-    /// The number of the first of those samples; the stream is taken to start after silence.
-    first_sample: i64,
     lock: Option<Lock>,
 }
 
@@ -82,7 +78,7 @@ impl RawReceiver {
     pub fn new(mode: RawMode, settings: Settings) -> Self {
         let silence = (SPARE_FRAMES + CONTEXT_FRAMES + 2) * mode.plan().frame_samples;
         let audio = vec![vec![0.0; silence]; mode.tracks()];
-        Self { mode, settings, audio, first_sample: -(silence as i64), lock: None }
+        Self { mode, settings, audio, lock: None }
     }
 
     /// Takes equal amounts of each track. A track that is missing counts as silent.
@@ -98,7 +94,6 @@ impl RawReceiver {
             let (advance, reading) = self.step(used);
             readings.extend(reading);
             used += advance;
-            self.first_sample += advance as i64;
         }
         self.audio.iter_mut().for_each(|audio| drop(audio.drain(..used)));
         readings
@@ -124,13 +119,11 @@ impl RawReceiver {
         if self.lock.is_none() && !self.looks_keyed(&stretch) {
             return (step_samples, None);
         }
-        let end = (CONTEXT_FRAMES + STEP_FRAMES) * plan.frame_samples;
         let decoded = self.follow(&stretch, &offsets_hz);
-        let end_sample = (self.first_sample + (end + SPARE_FRAMES * plan.frame_samples) as i64).max(0) as u64;
         // The next stretch starts on a frame, wherever timing has moved to.
         let moved = stretch.framing.lateness(&plan, middle(&plan));
         let quality = stretch.tracks.into_iter().next().map(|track| track.quality).unwrap_or_default();
-        let reading = (!decoded.is_empty()).then(|| Reading::new(decoded, quality, end_sample));
+        let reading = (!decoded.is_empty()).then(|| Reading::new(decoded, quality));
         (step_samples.saturating_add_signed(moved.round() as isize), reading)
     }
 
@@ -189,7 +182,7 @@ impl RawReceiver {
 }
 
 impl Reading {
-    fn new(decoded: Vec<Word>, quality: Quality, end_sample: u64) -> Self {
+    fn new(decoded: Vec<Word>, quality: Quality) -> Self {
         let accepted = || decoded.iter().filter(|word| !word.is_rejected());
         let words = WordCounts {
             accepted: accepted().count(),
@@ -197,7 +190,7 @@ impl Reading {
             rejected: decoded.len() - accepted().count(),
         };
         let bytes = decoded.iter().flat_map(|word| word.data.to_be_bytes()).collect();
-        Self { decoded, bytes, words, quality, end_sample }
+        Self { decoded, bytes, words, quality }
     }
 }
 

@@ -100,7 +100,9 @@ fn every_format_is_followed_through_drift_and_clock_error() {
             &bytes,
             &mode.to_string(),
         );
-        let (middle, time_s) = (&readings[20].quality, readings[20].end_sample as f64 / 12e3);
+        let heard_bytes: usize = readings[..20].iter().map(|reading| reading.bytes.len()).sum();
+        // The stream starts one to two seconds in.
+        let (middle, time_s) = (&readings[20].quality, 1.75 + 20.0 * heard_bytes as f64 / bytes.len() as f64);
         assert!(
             (f64::from(middle.offset_hz) - sign * (100.0 - time_s)).abs() < 1.5,
             "{mode}: {}",
