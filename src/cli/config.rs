@@ -31,8 +31,12 @@ fn words(text: &str) -> Result<Vec<String>, String> {
             error.message().trim()
         )
     })?;
-    if let Some(version) = table.remove("version").filter(|version| version.as_integer() != Some(VERSION)) {
-        return Err(format!("version {version} is not {VERSION}; it needs a later release of codem"));
+    match table.remove("version") {
+        None | Some(Value::Integer(VERSION)) => {}
+        Some(Value::Integer(later @ VERSION..)) => {
+            return Err(format!("version {later} is not {VERSION}; it needs a later release of codem"));
+        }
+        Some(other) => return Err(format!("{other} is not a version; write version = {VERSION}")),
     }
     table.iter().map(|(key, value)| word(key, value)).collect()
 }
@@ -107,6 +111,7 @@ mod tests {
             ("lead-ms = 9999", "lead-ms: invalid value"),
             ("[ptt]\nmethod = 1", "no sections"),
             ("version = 2", "later release"),
+            ("version = '1'", "write version = 1"),
             ("config = 'a'", "cannot name another"),
         ] {
             let message = words(text).unwrap_err();

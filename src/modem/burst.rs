@@ -51,9 +51,9 @@ impl Grade {
     pub fn rating(self, band: Band) -> super::Rating {
         // 90% SNRs on white noise and on `poor`, from `codem sim threshold --controls`.
         const WIDE_DB: [(f32, f32); 6] =
-            [(-5.4, -0.4), (-8.5, -3.6), (-11.4, -7.8), (-14.7, -11.3), (-17.2, -14.3), (-19.4, -16.8)];
+            [(-5.3, -0.5), (-8.5, -4.0), (-11.4, -8.1), (-14.4, -11.4), (-17.2, -14.7), (-19.6, -17.0)];
         const NARROW_DB: [(f32, f32); 5] =
-            [(-8.2, -3.3), (-11.2, -7.0), (-14.4, -10.5), (-16.9, -13.7), (-19.2, -16.6)];
+            [(-7.9, -2.0), (-11.4, -6.9), (-14.5, -10.5), (-17.1, -13.8), (-19.2, -16.1)];
         let (awgn_db, poor_db) = match band {
             Band::Wide => WIDE_DB[usize::from(self.0)],
             Band::Narrow => NARROW_DB[usize::from(self.0.saturating_sub(1))],

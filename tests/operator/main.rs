@@ -6,6 +6,7 @@ mod bad_input;
 mod cables;
 mod programs;
 mod recordings;
+mod released;
 mod stations;
 mod support;
 mod terminal;

@@ -44,7 +44,7 @@ pub struct Options {
     #[arg(long, alias = "output-device", value_name = "DEVICE", help_heading = AUDIO)]
     pub output: Option<String>,
     /// The side of a stereo input that the radio is on
-    #[arg(long, value_enum, default_value_t, help_heading = AUDIO)]
+    #[arg(long, value_enum, ignore_case = true, default_value_t, help_heading = AUDIO)]
     pub side: Side,
     /// The sound card's period; raise it if there are overruns or underruns
     #[arg(long, value_name = "MS", default_value_t = DEFAULT_BUFFER_MS, help_heading = AUDIO,
@@ -62,7 +62,7 @@ pub struct Options {
     pub no_blanker: bool,
 
     /// How the radio is keyed
-    #[arg(long, value_name = "METHOD", value_enum, default_value_t, help_heading = RADIO)]
+    #[arg(long, value_name = "METHOD", value_enum, ignore_case = true, default_value_t, help_heading = RADIO)]
     pub ptt: Method,
     /// Where rigctld listens
     #[arg(long, value_name = "HOST:PORT", default_value = "127.0.0.1:4532", help_heading = RADIO)]
