@@ -16,6 +16,7 @@ const WORDS: usize = 256;
 
 /// Decodes all the input once, and returns how much of it came out wrong.
 type Run<'a> = Box<dyn FnMut() -> usize + 'a>;
+type WordDecoder = Box<dyn Fn(&mut [u8; 255])>;
 
 fn main() {
     // SAFETY: libfec has no initialisers, so loading it runs nothing.
@@ -114,7 +115,7 @@ fn reed_solomon(libfec: Option<&Library>) {
         (sent, heard)
     };
     let words: &[(Vec<u8>, Vec<u8>)] = &(0..WORDS).map(pair).collect::<Vec<_>>();
-    let with = |decode: Box<dyn Fn(&mut [u8; 255])>| -> Run {
+    let with = |decode: WordDecoder| -> Run {
         Box::new(move || {
             let is_wrong = |(sent, heard): &&(Vec<u8>, Vec<u8>)| {
                 let mut word = heard[..].try_into().expect("a word has 255 bytes");
@@ -131,9 +132,9 @@ fn reed_solomon(libfec: Option<&Library>) {
         let decode: unsafe extern "C" fn(*mut c_void, *mut u8, *mut c_int, c_int) -> c_int =
             function(libfec, "decode_rs_char");
         let codec = init(8, 0x11d, 1, 1, 32, 0);
-        // SAFETY: the codec is for words of 255 bytes, and with no erasures their list may be null.
         let decode = move |word: &mut [u8; 255]| {
-            _ = unsafe { decode(codec, word.as_mut_ptr(), std::ptr::null_mut(), 0) }
+            // SAFETY: the codec is for words of 255 bytes, and with no erasures their list may be null.
+            unsafe { decode(codec, word.as_mut_ptr(), std::ptr::null_mut(), 0) };
         };
         contestants.push(("libfec", with(Box::new(decode))));
     }

@@ -99,14 +99,14 @@ impl Mfsk {
             (0..hops.len()).map(|chip| cells(chip).map(|cell| powers[cell] - noises[cell]).sum()).collect();
         let signal = mean(&excess).max(0.5 * noises.iter().copied().fold(f32::MAX, f32::min));
         let (mut likelihoods, mut looks) = (Vec::new(), Vec::new());
-        for chip in 0..hops.len() {
+        for (chip, hop) in hops.iter().enumerate() {
             let evidence = |cell: usize| {
                 let samples = chip * CHIP_SAMPLES..(chip + 1) * CHIP_SAMPLES;
                 let signal = signal * aligned.intact_share(samples, tone_hz(cell % TONES), BAUD);
                 fading_tone_evidence(powers[cell], signal, noises[cell])
             };
             let of_chip: Vec<f32> = cells(chip).map(evidence).collect();
-            let tone = (hops[chip] + arg_max(&of_chip)) % TONES;
+            let tone = (hop + arg_max(&of_chip)) % TONES;
             let soft: Vec<f32> = BinaryMetric::Conversion.soft_values(&of_chip).collect();
             let cell = chip * TONES + tone;
             looks.push(Look {

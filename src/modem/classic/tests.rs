@@ -60,7 +60,8 @@ fn every_mode_arrives_mistuned_drifting_and_off_clock_and_measures_all_that() {
             clock_ppm: if seed % 4 < 2 { 500.0 } else { -500.0 },
             ..Conditions::new(Preset::Awgn, snr_db)
         };
-        let quality = deliver(mode, mode.packet_bytes(), &conditions, seed).expect(mode.name()).quality;
+        let quality =
+            deliver(mode, mode.packet_bytes(), &conditions, seed).unwrap_or_else(|| panic!("{mode}")).quality;
         let offset_hz = sign * (100.0 - 0.3 - mode.burst_seconds() / 2.0);
         assert!((quality.snr_db - snr_db).abs() < 1.5, "{mode}: {} dB", quality.snr_db);
         assert!((f64::from(quality.offset_hz) - offset_hz).abs() < 4.0, "{mode}: {} Hz", quality.offset_hz);

@@ -85,13 +85,14 @@ pub fn audio_path(lab: Lab) -> Table {
 
 /// What rejection does for Codem I under static crashes, with no blanker.
 pub fn rejection(lab: Lab, ks: &[u8]) -> Table {
+    type Rejects = fn(&Word) -> bool;
     const SNR_DB: f32 = 20.0;
     let crashes = Interference::Static { per_second: 5.0, db: 20.0 };
     let conditions = Conditions { interference: vec![crashes], ..Conditions::new(Preset::Awgn, SNR_DB) };
     let columns = ["rule", "k", "rejected", "ber_of_all", "ber_of_accepted", "gain"];
     let mut table = Table::new("Rejection under five static crashes a second at +20 dB", &columns);
     for &reject in ks {
-        let rules: [(&str, fn(&Word) -> bool); 2] =
+        let rules: [(&str, Rejects); 2] =
             [("eq. 2-16", |word| word.margin < 0.0), ("modem", Word::is_rejected)];
         let counts = lab.repeat(&format!("K = {reject}"), 30, |seed| {
             let (words, _) =

@@ -17,7 +17,7 @@ const PAPER: [(usize, usize, [f64; 6]); 4] = [
 fn ln_codewords(length: usize, distance: usize, weight: usize) -> f64 {
     let size = (length + 1) as f64;
     let term = |j: usize| {
-        (ln_choose(weight - 1, j) - j as f64 * size.ln()).exp() * if j % 2 == 0 { 1.0 } else { -1.0 }
+        (ln_choose(weight - 1, j) - j as f64 * size.ln()).exp() * if j.is_multiple_of(2) { 1.0 } else { -1.0 }
     };
     let sum: f64 = (0..=weight - distance).map(term).sum();
     ln_choose(length, weight) + (size - 1.0).ln() + (weight - distance) as f64 * size.ln() + sum.ln()

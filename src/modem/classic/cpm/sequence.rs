@@ -97,11 +97,15 @@ impl Predictor {
     fn branch_costs(&self, samples: &[C32]) -> Vec<[f32; BRANCHES]> {
         // For each of a branch's two errors and each tap: real and imaginary parts, by branch.
         let mut filters = [[[[0.0; BRANCHES]; 2]; ORDER + 1]; 2];
-        for branch in 0..BRANCHES {
-            let sent = modulation(&[5, 4, 3, 2, 1, 0].map(|age| (branch >> age & 1) as u8));
-            for (error, tap) in (0..2).flat_map(|error| (0..=ORDER).map(move |tap| (error, tap))) {
-                let weight = self.taps[tap] * sent[1 + error + ORDER - tap].conj() / self.error.sqrt();
-                (filters[error][tap][0][branch], filters[error][tap][1][branch]) = (weight.re, weight.im);
+        let sent: [Vec<C32>; BRANCHES] = std::array::from_fn(|branch| {
+            modulation(&[5, 4, 3, 2, 1, 0].map(|age| (branch >> age & 1) as u8))
+        });
+        for (error, filter) in filters.iter_mut().enumerate() {
+            for (tap, [re, im]) in filter.iter_mut().enumerate() {
+                for (branch, sent) in sent.iter().enumerate() {
+                    let weight = self.taps[tap] * sent[1 + error + ORDER - tap].conj() / self.error.sqrt();
+                    (re[branch], im[branch]) = (weight.re, weight.im);
+                }
             }
         }
         let mut costs = vec![[0.0; BRANCHES]; samples.len() / 2 - LEAD_BITS];
