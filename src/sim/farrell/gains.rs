@@ -92,14 +92,14 @@ mod tests {
 
     #[test]
     fn eight_levels_lose_little_and_two_lose_two_decibels() {
-        let table = quickly(0.1, quantisation);
+        let table = quickly(0.04, quantisation);
         assert!(numbers(&table, "loss_8_levels_db").iter().all(|db| (-0.2..0.6).contains(db)), "{table}");
         assert!(numbers(&table, "loss_hard_db").iter().all(|db| (1.5..2.8).contains(db)), "{table}");
     }
 
     #[test]
     fn soft_product_decoding_wins_more_in_fading() {
-        let table = quickly(0.08, smidd);
+        let table = quickly(0.04, smidd);
         let gains_db = numbers(&table, "gain_db");
         assert!(gains_db[0] > 1.5 && gains_db[1] > 2.0 * gains_db[0], "{table}");
     }
