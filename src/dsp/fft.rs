@@ -80,8 +80,8 @@ mod tests {
     fn a_cosine_becomes_a_phasor() {
         let audio: Vec<f32> = (0..4000).map(|n| (0.7 * n as f32).cos()).collect();
         let signal = analytic(&audio);
-        for n in 500..3500 {
-            assert!((signal[n] - C32::cis(0.7 * n as f32)).norm() < 5e-3);
+        for (n, sample) in signal.iter().enumerate().take(3500).skip(500) {
+            assert!((sample - C32::cis(0.7 * n as f32)).norm() < 5e-3);
         }
     }
 }
