@@ -5,16 +5,18 @@ use std::sync::LazyLock;
 
 use super::C32;
 use super::filter::{kaiser, sinc};
-use super::vector::widest;
+use super::vector::{LANES, parts, sealed, widest};
 
 const TAPS: usize = 12;
 const PHASES: usize = 1024;
+const FRACTION_BITS: u32 = 32;
 
-static KERNELS: LazyLock<Vec<[f32; TAPS]>> = LazyLock::new(|| {
-    (0..=PHASES)
+/// Each tap stands twice: for the real part and the imaginary one.
+static KERNELS: LazyLock<Vec<[f32; 2 * TAPS]>> = LazyLock::new(|| {
+    (0..PHASES)
         .map(|phase| {
-            std::array::from_fn(|tap| {
-                let distance = tap as f64 - (TAPS / 2 - 1) as f64 - phase as f64 / PHASES as f64;
+            std::array::from_fn(|part| {
+                let distance = (part / 2) as f64 - (TAPS / 2 - 1) as f64 - phase as f64 / PHASES as f64;
                 (sinc(distance) * kaiser(distance / (TAPS / 2) as f64, 6.5)) as f32
             })
         })
@@ -24,28 +26,38 @@ static KERNELS: LazyLock<Vec<[f32; TAPS]>> = LazyLock::new(|| {
 /// `count` samples read from `start` on, `step` apart; outside the signal there is silence.
 /// Errors stay 55 dB down for frequencies up to 0.3 of the sample rate.
 pub fn resample(signal: &[C32], start: f64, step: f64, count: usize) -> Vec<C32> {
-    let kernels: &[[f32; TAPS]] = &KERNELS;
+    let kernels: &[[f32; 2 * TAPS]] = &KERNELS;
     let mut output = vec![C32::ZERO; count];
+    // In fixed point, and half a phase late so that cutting off rounds.
+    let fixed = |samples: f64| (samples * (1u64 << FRACTION_BITS) as f64).round() as i64;
+    let (mut position, step) = (fixed(start - (TAPS / 2 - 1) as f64 + 0.5 / PHASES as f64), fixed(step));
     widest(
         #[inline(always)]
         || {
-            for (n, output) in output.iter_mut().enumerate() {
-                let position = start + n as f64 * step;
-                let whole = position.floor();
-                let kernel = &kernels[((position - whole) * PHASES as f64 + 0.5) as usize];
-                let first = (whole as isize).saturating_sub((TAPS / 2 - 1) as isize) as usize;
-                let window = match signal.get(first..).and_then(<[C32]>::first_chunk) {
-                    Some(window) => *window,
-                    None => padded_window(signal, first),
+            for output in &mut output {
+                let kernel = &kernels[(position >> (FRACTION_BITS - PHASES.ilog2())) as usize % PHASES];
+                let first = (position >> FRACTION_BITS) as usize;
+                *output = match signal.get(first..).and_then(<[C32]>::first_chunk) {
+                    Some(window) => weigh(window, kernel),
+                    None => weigh(&padded_window(signal, first), kernel),
                 };
-                let part = |tap: usize| window[tap] * kernel[tap];
-                let thirds: [C32; 4] =
-                    std::array::from_fn(|lane| part(lane) + part(lane + 4) + part(lane + 8));
-                *output = (thirds[0] + thirds[2]) + (thirds[1] + thirds[3]);
+                position = position.wrapping_add(step);
             }
         },
     );
     output
+}
+
+#[inline(always)]
+fn weigh(window: &[C32; TAPS], kernel: &[f32; 2 * TAPS]) -> C32 {
+    let (window, mut lanes) = (parts(window), [0.0; LANES]);
+    for (window, kernel) in window.as_chunks::<LANES>().0.iter().zip(kernel.as_chunks::<LANES>().0) {
+        for lane in 0..LANES {
+            lanes[lane] += window[lane] * kernel[lane];
+        }
+    }
+    let [a, b, c, d, e, f, g, h] = sealed(lanes);
+    C32::new((a + e) + (c + g), (b + f) + (d + h))
 }
 
 /// A window that hangs over an end. One that starts before the signal has a wrapped `first`.

@@ -84,23 +84,49 @@ pub fn sum(values: &[f32]) -> f32 {
     let (groups, rest) = values.as_chunks::<LANES>();
     let mut lanes = [0.0; LANES];
     for group in groups {
-        lanes = std::array::from_fn(|lane| lanes[lane] + group[lane]);
+        for lane in 0..LANES {
+            lanes[lane] += group[lane];
+        }
     }
     lanes.iter().chain(rest).sum()
+}
+
+/// Complex numbers as real and imaginary parts in turn, which is how they fill a vector.
+#[inline(always)]
+pub fn parts(values: &[C32]) -> &[f32] {
+    bytemuck::cast_slice(values)
+}
+
+/// A loop's lanes, hidden from the optimiser. Otherwise it narrows the loop to suit the sum across
+/// them that follows.
+#[inline(always)]
+pub fn sealed(lanes: [f32; LANES]) -> [f32; LANES] {
+    std::hint::black_box(lanes)
 }
 
 /// The sum of conj(a)·b.
 #[inline(always)]
 pub fn dot(a: &[C32], b: &[C32]) -> C32 {
     let ((a_groups, a_rest), (b_groups, b_rest)) =
-        (a.as_chunks::<LANES>(), b[..a.len()].as_chunks::<LANES>());
-    let mut lanes = [C32::ZERO; LANES];
+        (parts(a).as_chunks::<LANES>(), parts(&b[..a.len()]).as_chunks::<LANES>());
+    let (mut straight, mut crossed) = ([0.0; LANES], [0.0; LANES]);
     for (a, b) in a_groups.iter().zip(b_groups) {
         for lane in 0..LANES {
-            lanes[lane] += a[lane].conj() * b[lane];
+            straight[lane] += a[lane] * b[lane];
+        }
+        for lane in 0..LANES {
+            crossed[lane] += a[lane] * b[lane ^ 1];
         }
     }
-    lanes.iter().sum::<C32>() + a_rest.iter().zip(b_rest).map(|(a, b)| a.conj() * b).sum::<C32>()
+    let (straight, crossed) = (sealed(straight), sealed(crossed));
+    let mut total = C32::ZERO;
+    for lane in (0..LANES).step_by(2) {
+        total += C32::new(straight[lane] + straight[lane + 1], crossed[lane] - crossed[lane + 1]);
+    }
+    for (a, b) in a_rest.as_chunks::<2>().0.iter().zip(b_rest.as_chunks::<2>().0) {
+        total += C32::new(a[0], -a[1]) * C32::new(b[0], b[1]);
+    }
+    total
 }
 
 /// Adds `scale` times `part` to `total`.

@@ -105,7 +105,7 @@ pub static ROWS: &[Row] = &[
     rung!("wide-22", 21, WIDE_CLEAN, Qam256, 4988, 24, 8.0, 0, 10 x 981, [16.0, 20.2, 8.1], CLEAN),
     rung!("wide-23", 22, WIDE_CLEAN, Qam256, 5648, 24, 8.2, 0, 12 x 925, [18.0, 23.1, 8.2], CLEAN),
     rung!("wide-24", 23, WIDE_CLEAN, Qam256, 6304, 24, 8.3, 0, 13 x 953, [20.0, 26.7, 8.4], CLEAN),
-    rung!("narrow-1", 32, NARROW, Qpsk, 157, 4, -2.0, 5, 1 x 48, [-16.2, -14.4, 2.7], FAINT),
+    rung!("narrow-1", 32, NARROW, Qpsk, 174, 4, -2.0, 5, 1 x 54, [-15.7, -13.8, 2.7], FAINT),
     rung!("narrow-2", 33, NARROW, Qpsk, 245, 4, -2.0, 5, 1 x 80, [-14.3, -12.6, 2.7], FAINT),
     rung!("narrow-3", 34, NARROW, Qpsk, 277, 5, -2.0, 4, 1 x 132, [-13.6, -11.8, 2.7], FAINT),
     rung!("narrow-4", 35, NARROW, Qpsk, 409, 6, -1.0, 4, 1 x 208, [-12.1, -9.9, 2.8], FAINT),

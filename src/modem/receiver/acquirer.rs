@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::Options;
-use super::front_end::Conditioned;
+use super::front_end::{Conditioned, Hop};
 use crate::dsp::{C32, HOP, SAMPLE_RATE_HZ};
 use crate::modem::beacon::{DataHeader, Header, Heard, Place, Search};
 use crate::modem::event::{Announcement, Event};
@@ -78,6 +78,7 @@ impl History {
 pub struct Acquirer {
     whole: History,
     cleaned: History,
+    /// The samples of audio taken so far.
     now: i64,
     search: Search,
     arriving: Vec<Arriving>,
@@ -107,10 +108,11 @@ impl Acquirer {
             self.whole.push(&hop.whole);
             self.cleaned.push(&hop.cleaned);
             self.now += HOP as i64;
-            for heard in self.search.process(self.cleaned.newest(Search::MEMORY_SAMPLES), self.now) {
+            let recent = self.cleaned.newest(Search::MEMORY_SAMPLES);
+            for heard in self.search.process(recent, self.now - Hop::CLEANED_DELAY) {
                 work.extend(self.admit(heard).map(Work::Report));
             }
-            self.hand_on(self.now, options.previews && !options.hurry, &mut work);
+            self.hand_on(self.now - Hop::WHOLE_DELAY, options.previews && !options.hurry, &mut work);
         }
         work.into_iter().map(Found).collect()
     }
@@ -158,7 +160,7 @@ impl Acquirer {
 
     /// Hands on whatever has arrived by the sample `until`.
     fn hand_on(&mut self, until: i64, previews: bool, work: &mut Vec<Work>) {
-        let (whole, now) = (&self.whole, self.now);
+        let (whole, now) = (&self.whole, self.now - Hop::WHOLE_DELAY);
         self.arriving.retain_mut(|arriving| {
             let excerpt = || {
                 let signal =

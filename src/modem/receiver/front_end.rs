@@ -9,13 +9,19 @@ use crate::dsp::{C32, HOP};
 /// No audio is this loud; the limit keeps every power finite.
 const LOUDEST: f32 = 1e6;
 
-/// One hop of the front end's output, in step with the audio but a hop behind it.
+/// One hop of the front end's output.
 pub(super) struct Hop {
     /// As it came. Once a burst's mode is known its body is cleaned from this, with hindsight and
     /// with its own tones spared.
     pub whole: [C32; HOP],
     /// Notched and blanked as it came, for the search.
     pub cleaned: [C32; HOP],
+}
+
+impl Hop {
+    /// How far each signal is behind the audio: the filter's delay, and then the blanker's too.
+    pub const WHOLE_DELAY: i64 = HOP as i64 / 2;
+    pub const CLEANED_DELAY: i64 = HOP as i64;
 }
 
 /// What the front end hands on.
@@ -28,8 +34,6 @@ pub struct FrontEnd {
     filter: AnalyticFilter,
     notches: Notches,
     blanker: Blanker,
-    /// The half hop of whole signal that matches the blanker's delay; `None` before the first hop.
-    held: Option<[C32; HOP / 2]>,
     blanked_samples: u64,
 }
 
@@ -41,18 +45,12 @@ impl FrontEnd {
         let (chunks, rest) = self.pending.as_chunks::<HOP>();
         let mut hops = Vec::with_capacity(chunks.len());
         for chunk in chunks {
-            let mut whole = self.filter.process(chunk);
+            let whole = self.filter.process(chunk);
             let mut cleaned = whole;
             self.notches.process(&mut cleaned, options.notch);
             let gaps = self.blanker.process(&mut cleaned, options.blanker);
             self.blanked_samples += gaps.iter().map(|gap| gap.len() as u64).sum::<u64>();
-            let newest = std::array::from_fn(|index| whole[HOP / 2 + index]);
-            // The first hop out is from before the audio began.
-            if let Some(held) = self.held.replace(newest) {
-                whole.copy_within(..HOP / 2, HOP / 2);
-                whole[..HOP / 2].copy_from_slice(&held);
-                hops.push(Hop { whole, cleaned });
-            }
+            hops.push(Hop { whole, cleaned });
         }
         self.pending = rest.to_vec();
         Conditioned(hops)
