@@ -271,6 +271,11 @@ impl Model {
     }
 
     fn take_status(&mut self, status: Status) {
+        let combined =
+            |status: &Status| status.station.as_ref().map_or(0, |station| station.link.combined_blocks);
+        if let rescued @ 1.. = combined(&status).saturating_sub(combined(&self.status)) {
+            self.note(self.time_s(), Weight::Routine, &format!("Soft combining rescued {rescued} more."));
+        }
         self.status = status;
         let now = self.status.now;
         if let Some(peak) = self.status.peak {

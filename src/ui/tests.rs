@@ -66,6 +66,18 @@ fn everything_is_on_an_80_by_24_screen_without_colour_or_control_codes() {
 }
 
 #[test]
+fn blocks_saved_by_a_repeat_are_logged() {
+    let mut model = model();
+    for combined_blocks in [2, 9, 9] {
+        let mut station = StationStatus::default();
+        station.link.combined_blocks = combined_blocks;
+        model.take(Telemetry::Status(Box::new(Status { station: Some(station), ..model.status.clone() })));
+    }
+    let text = text(&drawn(&model, 120, 40, false));
+    assert!(text.contains("rescued 7 more") && text.matches("more.").count() == 2, "{text}");
+}
+
+#[test]
 fn stale_figures_are_blanked_and_totals_stay() {
     let mut model = model();
     model.take(Telemetry::Status(Box::new(Status {
