@@ -64,6 +64,10 @@ impl Output {
         let temporary =
             names.prefix(".codem-").suffix(".part").make_in(folder, |name| File::create_new(name))?;
         let (file, name) = temporary.into_parts();
+        if let Ok(replaced) = fs::metadata(&path) {
+            // Some file systems have no permissions to set.
+            let _ = file.set_permissions(replaced.permissions());
+        }
         Ok(Self(Sink::File { file: BufWriter::new(file), rename: Some((name, path)) }))
     }
 
@@ -127,6 +131,7 @@ pub fn explain(error: &io::Error) -> String {
         ErrorKind::PermissionDenied => "permission denied; check its owner and mode",
         ErrorKind::AlreadyExists => "it exists already; choose a new name",
         ErrorKind::IsADirectory => "it is a folder; name a file",
+        ErrorKind::NotADirectory => "part of its path is not a folder; check the path",
         ErrorKind::StorageFull | ErrorKind::QuotaExceeded => {
             "the disk is full; free some space and try again"
         }

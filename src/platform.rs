@@ -1,16 +1,18 @@
 //! Everything that differs between operating systems.
 
-pub use system::{MutedStderr, STOP_SIGNALS};
+pub use system::{MutedStderr, STOP_SIGNALS, SUSPEND_SIGNALS};
 
 #[cfg(unix)]
 mod system {
     use std::fs::File;
     use std::os::fd::{AsFd, AsRawFd, OwnedFd};
 
-    use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM};
+    use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGTSTP};
 
     /// The signals that ask a program to end.
     pub const STOP_SIGNALS: &[i32] = &[SIGINT, SIGTERM, SIGHUP, SIGQUIT];
+    /// Those that ask it to stand still: Ctrl-Z.
+    pub const SUSPEND_SIGNALS: &[i32] = &[SIGTSTP];
 
     /// Sends standard error nowhere while it lives, because ALSA writes its complaints there.
     pub struct MutedStderr(Option<OwnedFd>);
@@ -41,6 +43,7 @@ mod system {
 mod system {
     /// The signals that ask a program to end.
     pub const STOP_SIGNALS: &[i32] = signal_hook::consts::TERM_SIGNALS;
+    pub const SUSPEND_SIGNALS: &[i32] = &[];
 
     /// Only ALSA writes to standard error, so there is nothing to mute.
     pub struct MutedStderr;

@@ -3,7 +3,14 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use crate::platform::STOP_SIGNALS;
+use crate::platform::{STOP_SIGNALS, SUSPEND_SIGNALS};
+
+/// Ignores Ctrl-Z from now on, because a program that stands still cannot unkey its radio.
+pub fn refuse_suspension() -> std::io::Result<()> {
+    SUSPEND_SIGNALS
+        .iter()
+        .try_for_each(|&signal| signal_hook::flag::register(signal, Arc::default()).map(drop))
+}
 
 /// Whether the user, the system or another thread has asked the work to end.
 #[derive(Clone, Default)]

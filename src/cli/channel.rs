@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 
 pub(super) use impairments::{Impairments, decibels, within};
 
+use super::guards::{refuse_audio_on_terminal, refuse_overwriting};
 use super::{About, Failure, Outcome, note, progress};
 use crate::audio::{self, Format, WavWriter};
 use crate::channel::{Conditions, keyed_samples, papr_db};
@@ -36,6 +37,8 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Outcome {
+    refuse_overwriting(Some(&args.input), Some(&args.output))?;
+    refuse_audio_on_terminal(&args.output)?;
     let (format, tracks) = read_tracks(&args.input)?;
     let conditions = Conditions { snr_db: args.snr, ..args.impairments.conditions(format.rate_hz)? };
     let Some(first) = tracks.iter().find(|track| keyed_samples(track, format.rate_hz) > 0) else {

@@ -5,6 +5,7 @@ mod config;
 mod demo;
 mod devices;
 mod failure;
+mod guards;
 mod listen;
 mod manual;
 mod modes;
@@ -75,7 +76,14 @@ impl Cli {
         };
         let Some(path) = &options.config else { return Ok(self) };
         let mut words: Vec<_> = std::env::args_os().collect();
-        words.splice(2..2, config::read(path)?.into_iter().map(Into::into));
+        // The file's two cards would otherwise outrank the command line's one.
+        let is_overridden = |word: &String| {
+            options.audio.is_some() && (word.starts_with("--input=") || word.starts_with("--output="))
+        };
+        words.splice(
+            2..2,
+            config::read(path)?.into_iter().filter(|word| !is_overridden(word)).map(Into::into),
+        );
         Self::try_parse_from(words).map_err(|error| Failure::usage(&error))
     }
 }

@@ -28,13 +28,13 @@ pub fn run(Args { listen }: Args) -> Outcome {
     let (file, stream) = (listen.name().is_file().then(|| listen.clone()), listen.clone());
     let rewind = Box::new(move || file.as_ref()?.open(Side::Mix).ok());
     let new_stream = Box::new(move || stream.stream().ok()?);
-    let player = Player::new(
-        input,
-        Listener::new(listen.options(), feed),
-        listen.device.is_some(),
-        rewind,
-        new_stream,
-    );
+    let mut options = listen.options();
+    if listen.stream()?.is_some() {
+        // A stream's receiver takes the audio as it comes, and its tones are no jammers.
+        (options.notch, options.blanker) = (false, false);
+    }
+    let player =
+        Player::new(input, Listener::new(options, feed), listen.device.is_some(), rewind, new_stream);
     let ((result, finished), player_stop) = (crossbeam_channel::bounded(1), stop.clone());
     std::thread::spawn(move || result.send(player.run(&player_stop)));
     let shown = ui::run(&listen.name().display().to_string(), &console, &stop);

@@ -1,6 +1,7 @@
 //! `codem rx`: decodes a recording flat out, or a sound card live.
 
 mod data;
+mod reading;
 mod report;
 mod sides;
 mod stream;
@@ -8,17 +9,18 @@ mod stream;
 use std::path::PathBuf;
 
 use data::Data;
+use reading::{Extent, read_all};
 use sides::Sides;
 
+use super::guards::refuse_overwriting;
 use super::listen::Listen;
-use super::{About, Failure, Outcome, note, print, progress};
-use crate::audio::{Input, Side};
+use super::{Failure, Outcome, note, print};
+use crate::audio::Side;
 use crate::dsp::seconds;
 use crate::link::broadcast::{self, Assembler};
 use crate::modem::{Event, Service};
 use crate::sim::{ErrorPattern, pattern_table};
 use crate::station::tally::Tally;
-use crate::stop::Stop;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -36,7 +38,8 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Outcome {
-    let mut input = args.listen.open(Side::Both)?;
+    refuse_overwriting(args.listen.audio.as_deref(), args.output.as_deref())?;
+    let input = args.listen.open(Side::Both)?;
     let data = Data::open(args.output.as_deref(), args.json)?;
     if let Some(receiver) = args.listen.stream()? {
         return stream::run(&args, input, receiver, data);
@@ -52,34 +55,14 @@ pub fn run(args: Args) -> Outcome {
     };
     let mut sides = Sides::new(args.listen.options());
     let is_live = args.listen.device.is_some() || input.source().seconds().is_none();
-    let read = read_all(&args.listen, &mut input, |tracks| {
+    let mut extent = Extent::default();
+    let read = read_all(&args.listen, input, &mut extent, |tracks, _| {
         sides.push(tracks, is_live).iter().try_for_each(|event| session.take(event))
     });
     // What was decoded before a read error is still delivered.
     sides.finish().iter().try_for_each(|event| session.take(event))?;
-    let delivered = session.finish(*read.as_ref().unwrap_or(&0), input.source().overruns());
+    let delivered = session.finish(extent);
     read.and(delivered)
-}
-
-/// Hands every piece of the audio to `take`, with progress, and returns its length in samples.
-fn read_all(
-    listen: &Listen,
-    input: &mut Input,
-    mut take: impl FnMut(Vec<Vec<f32>>) -> Outcome,
-) -> Outcome<u64> {
-    const PROGRESS_FROM_S: f64 = 120.0;
-    let stop = if listen.device.is_some() { Stop::on_signals()? } else { Stop::default() };
-    let bar = match input.source().seconds() {
-        Some(total_s) if total_s >= PROGRESS_FROM_S => progress::bar(Some(total_s as u64)),
-        _ => indicatif::ProgressBar::hidden(),
-    };
-    let mut read_samples = 0;
-    while let Some(tracks) = input.read().reading(listen.name())?.filter(|_| !stop.is_asked()) {
-        read_samples += tracks[0].len() as u64;
-        bar.set_position(seconds(read_samples) as u64);
-        take(tracks)?;
-    }
-    Ok(read_samples)
 }
 
 /// Turns events into output.
@@ -125,7 +108,9 @@ impl Session {
         }
         self.lost = Some(match outcome {
             broadcast::Outcome::Whole(file) => {
-                note(format_args!("Received a whole file of {} bytes.", file.len()));
+                let place =
+                    if self.data.has_data { " It follows the earlier data in the output." } else { "" };
+                note(format_args!("Received a whole file of {} bytes.{place}", file.len()));
                 return self.data.write(&file);
             }
             broadcast::Outcome::NewerFormat => {
@@ -145,8 +130,11 @@ impl Session {
         Ok(())
     }
 
-    fn finish(mut self, audio_samples: u64, overruns: u64) -> Outcome {
+    fn finish(mut self, Extent { samples: audio_samples, overruns }: Extent) -> Outcome {
         self.files.finish().into_iter().try_for_each(|outcome| self.take_file(outcome))?;
+        if self.data.is_named_and_empty() && self.lost.is_none() && self.tally.packets > 0 {
+            note("No output was written: the bursts held no file or bare packet. --json shows them.");
+        }
         self.data.finish()?;
         if let Some([raw, decoded]) = &self.patterns {
             let table = pattern_table(&[("raw", raw), ("decoded", decoded)]);
@@ -164,8 +152,9 @@ impl Session {
             None if tally.bursts > 0 => {
                 Err(Failure::NotDelivered("no burst arrived whole; the sender needs a slower mode".into()))
             }
+            None if audio_samples == 0 => Err(Failure::NotDelivered("there was no audio to decode".into())),
             None => Err(Failure::NotDelivered(
-                "nothing was decoded; check the tuning, or try --sideband lower or --centre".into(),
+                "nothing was decoded; check the tuning, or try --sideband lower, --centre, --mode rtty or --raw".into(),
             )),
         }
     }

@@ -45,23 +45,24 @@ pub fn run(args: Args) -> Outcome {
 
 /// Says what became of each file, and fails unless all were stored.
 fn conclude(errand: &Errand) -> Outcome {
-    let mut problem = None;
+    let mut problems = Vec::new();
     for (offer, result) in &errand.results {
         match result {
             Ok(()) => note(format_args!("Delivered {}: {} bytes, verified.", offer.name, offer.length)),
-            Err(refusal) => problem = Some(format!("{} was refused: {refusal}", offer.name)),
+            Err(refusal) => problems.push(format!("{} was refused: {refusal}", offer.name)),
         }
     }
     if errand.sender.resumed_bytes > 0 {
         note(format_args!("Resumed: the other station already had {} bytes.", errand.sender.resumed_bytes));
     }
-    if let Some(offer) = errand.sender.remaining().next() {
+    let remaining: Vec<&str> = errand.sender.remaining().map(|offer| offer.name.as_str()).collect();
+    if !remaining.is_empty() {
         let ending = errand.ending.unwrap_or(Ending::Aborted);
         let remedy = match ending {
             Ending::NoAnswer => "check the callsign, the frequency and `codem tune`",
-            _ => "send it again to resume",
+            _ => "send again to resume",
         };
-        problem = Some(format!("{} was not delivered: {ending}; {remedy}", offer.name));
+        problems.push(format!("did not deliver {}: {ending}; {remedy}", remaining.join(", ")));
     }
-    problem.map_or(Ok(()), |problem| Err(Failure::NotDelivered(problem)))
+    if problems.is_empty() { Ok(()) } else { Err(Failure::NotDelivered(problems.join("; "))) }
 }

@@ -20,14 +20,21 @@ const DEFAULT_KISS_PORT: u16 = 8100;
 
 pub fn run(options: &Options) -> Outcome {
     let mut settings = options.settings()?;
-    if options.inbox.exists() && !options.inbox.is_dir() {
-        return Err(Failure::Setup(format!("{} is not a folder; give --inbox one", options.inbox.display())));
+    if options.port != 0 && options.kiss_port.is_some_and(|port| port.wrapping_sub(options.port) <= 1) {
+        return Err(Failure::Setup("--port takes its own number and the next; change --kiss-port".into()));
     }
     if options.ptt == Method::Host && options.port == 0 {
         return Err(Failure::Setup("--ptt host needs the command port; give --port a number".into()));
     }
     settings.answers.extend((options.inbox_limit_mb > 0).then_some(Purpose::Files));
     let mut inbox = Inbox::new(options.inbox.clone(), u64::from(options.inbox_limit_mb) * 1_000_000);
+    if let (1.., Err(error)) = (options.inbox_limit_mb, inbox.check()) {
+        return Err(Failure::Setup(format!(
+            "cannot write to {}: {}; change --inbox, or take no files with --inbox-limit-mb 0",
+            options.inbox.display(),
+            error.kind()
+        )));
+    }
     let mut services = Services::new(Some(&mut inbox), None);
 
     let at = |port| SocketAddr::new(options.bind, port);

@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use sink::Sink;
 
 use super::channel::within;
+use super::guards::refuse_overwriting;
 use super::{About, Failure, Outcome, note, progress};
 use crate::dsp::{SAMPLE_RATE_HZ, samples, seconds};
 use crate::files;
@@ -50,25 +51,41 @@ pub struct Args {
 
 pub fn run(args: Args) -> Outcome {
     let path = args.file.as_deref().unwrap_or(Path::new("-"));
-    let open = |tracks| Sink::open(args.output.as_deref(), args.device.as_deref(), args.rate, tracks);
+    refuse_overwriting(args.file.as_deref(), args.output.as_deref())?;
     let sink = if args.raw {
-        let mode: RawMode = args.mode.parse()?;
-        send_raw(open(mode.tracks())?, path, mode)?
+        send_raw(path, args.mode.parse()?, &args)?
     } else {
-        let mode = args.mode.parse()?;
-        send_bursts(open(1)?, path, mode, &args)?
+        send_bursts(path, burst_mode(&args.mode)?, &args)?
     };
     note(format_args!("Sent {:.1} s of {}.", seconds(sink.finish()?), args.mode));
     Ok(())
 }
 
-fn send_raw(mut sink: Sink, path: &Path, mode: RawMode) -> Outcome<Sink> {
+impl Args {
+    /// Opened after the input is read, since it may take over Ctrl-C.
+    fn sink(&self, tracks: usize) -> Outcome<Sink> {
+        Sink::open(self.output.as_deref(), self.device.as_deref(), self.rate, tracks)
+    }
+}
+
+fn burst_mode(name: &str) -> Outcome<Mode> {
+    name.parse::<Mode>().map_err(|error| match name.parse::<RawMode>() {
+        Ok(mode) => Failure::Setup(format!("{mode} is only a bare stream; add --raw")),
+        _ if name.eq_ignore_ascii_case("rtty") => {
+            Failure::Setup("RTTY is only received; `codem modes` lists the modes to send in".into())
+        }
+        _ => Failure::from(error),
+    })
+}
+
+fn send_raw(path: &Path, mode: RawMode, args: &Args) -> Outcome<Sink> {
     let bytes = files::read(path, MAX_FILE_BYTES).reading(path)?;
     if bytes.is_empty() {
         return Err(Failure::Setup(
             "there is nothing to send; give a file, or bytes on standard input".into(),
         ));
     }
+    let mut sink = args.sink(mode.tracks())?;
     let (mut transmitter, pieces) = (RawTransmitter::new(mode), bytes.chunks(RAW_PIECE_BYTES));
     for piece in progress::bar(Some(pieces.len() as u64)).wrap_iter(pieces) {
         sink.write(transmitter.push(piece))?;
@@ -76,27 +93,26 @@ fn send_raw(mut sink: Sink, path: &Path, mode: RawMode) -> Outcome<Sink> {
     sink.write(transmitter.finish()).map(|()| sink)
 }
 
-fn send_bursts(mut sink: Sink, path: &Path, mode: Mode, args: &Args) -> Outcome<Sink> {
+fn send_bursts(path: &Path, mode: Mode, args: &Args) -> Outcome<Sink> {
     if let Some(duration_s) = args.test_pattern {
         let count = (duration_s / (mode.burst_seconds() + BURST_GAP_S)).ceil() as usize;
-        send(std::iter::repeat_n(modem::test_pattern(mode), count), BURST_GAP_S, &mut sink)?;
+        send(std::iter::repeat_n(modem::test_pattern(mode), count), BURST_GAP_S, args)
     } else if args.packets {
         let text = files::read_text(path, 4 * MAX_FILE_BYTES).reading(path)?;
-        send(packets(&text, mode)?.into_iter(), PACKET_GAP_S, &mut sink)?;
+        send(packets(&text, mode)?.into_iter(), PACKET_GAP_S, args)
     } else {
         let file = files::read(path, MAX_FILE_BYTES).reading(path)?;
-        send(broadcast::bursts(&file, mode).into_iter(), BURST_GAP_S, &mut sink)?;
+        send(broadcast::bursts(&file, mode).into_iter(), BURST_GAP_S, args)
     }
-    Ok(sink)
 }
 
-fn send(bursts: impl ExactSizeIterator<Item = Burst>, gap_s: f64, sink: &mut Sink) -> Outcome {
-    let bar = progress::bar(Some(bursts.len() as u64));
+fn send(bursts: impl ExactSizeIterator<Item = Burst>, gap_s: f64, args: &Args) -> Outcome<Sink> {
+    let (mut sink, bar) = (args.sink(1)?, progress::bar(Some(bursts.len() as u64)));
     for (index, burst) in bar.wrap_iter(bursts).enumerate() {
         let gap = vec![0.0; if index == 0 { 0 } else { samples(gap_s) }];
         sink.write(vec![[gap, modem::transmit(&Transmission::Data(burst))].concat()])?;
     }
-    Ok(())
+    Ok(sink)
 }
 
 /// Blank lines are skipped, and spaces between digits ignored.

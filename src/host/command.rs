@@ -46,6 +46,7 @@ impl Command {
             }
             ["LISTEN", state @ ("ON" | "OFF" | "CQ")] => Self::Listen(state != "OFF"),
             ["CONNECT", caller, callee] => Self::Connect(caller.parse().ok().zip(callee.parse().ok())),
+            ["CONNECT", ..] => Self::Connect(None),
             ["DISCONNECT"] => Self::Disconnect,
             ["ABORT"] => Self::Abort,
             ["COMPRESSION", kind @ ("OFF" | "ON" | "TEXT" | "FILES")] => Self::Compression(kind != "OFF"),

@@ -72,6 +72,8 @@ pub struct Server {
     host_keys: bool,
     is_busy: bool,
     is_pending: bool,
+    /// Set when received data is dropped because no client took it.
+    pub has_dropped_data: bool,
     last_buffer: (usize, Moment),
     now: Moment,
 }
@@ -104,6 +106,7 @@ impl Server {
             host_keys,
             is_busy: false,
             is_pending: false,
+            has_dropped_data: false,
             last_buffer: (0, now),
             now,
         })
@@ -256,7 +259,12 @@ impl Server {
                 }
                 // A host that keys the radio must stay for the closing identification.
                 let may_leave = !self.host_keys || link.is_finished();
-                if self.data.deliver(link, wall) >= GRACE && may_leave || wall - since >= DRAIN_LIMIT {
+                let is_taken = self.data.deliver(link, wall) >= GRACE;
+                // The next host must not be handed the last one's data.
+                if is_taken && may_leave
+                    || wall - since >= DRAIN_LIMIT
+                    || self.host.is_none() && !self.data.has_client()
+                {
                     self.disconnected();
                 }
             }
@@ -265,6 +273,7 @@ impl Server {
 
     fn disconnected(&mut self) {
         self.state = State::Idle;
+        self.has_dropped_data |= self.data.abandon();
         self.say("DISCONNECTED");
     }
 

@@ -96,6 +96,8 @@ pub struct Session {
     timeouts: u64,
     sent_until: u64,
     last_heard: u64,
+    /// By then, the burst of the other station's that has begun will have been decoded.
+    arriving_until: u64,
     /// When data last got through, or there was none to send.
     last_progress: u64,
     is_closing: bool,
@@ -136,6 +138,7 @@ impl Session {
             timeouts: 0,
             sent_until: now,
             last_heard: now,
+            arriving_until: now,
             last_progress: now,
             is_closing: false,
             drained_at: None,
@@ -226,8 +229,8 @@ impl Session {
         }
         let timeout = self.settings.timeout_samples();
         // A slow reply must be given its chance, however short the time-out.
-        let is_mid_exchange =
-            self.unanswered < 2 && matches!(self.turn, Turn::Keyed { .. } | Turn::Awaiting(_));
+        let is_mid_exchange = now < self.arriving_until
+            || self.unanswered < 2 && matches!(self.turn, Turn::Keyed { .. } | Turn::Awaiting(_));
         if now > self.last_heard + timeout + if is_mid_exchange { LONGEST_KEYING_SAMPLES } else { 0 } {
             self.end(if self.close_tries > 0 { Ending::Closed } else { Ending::Lost });
         } else if now > self.last_progress + STALL_TIMEOUTS * timeout {

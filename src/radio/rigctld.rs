@@ -66,6 +66,9 @@ impl Switch for Rigctld {
             Err(error) if is_timeout(&error) => {
                 "does not answer; check that --rigctld names rigctld's port and that the radio is on".into()
             }
+            Err(error) if error.kind() == std::io::ErrorKind::InvalidInput => {
+                "is not an address; give --rigctld HOST:PORT".into()
+            }
             Err(error) => format!("cannot be reached ({error}); start rigctld, or correct --rigctld"),
         };
         self.connection = None;

@@ -32,6 +32,12 @@ impl Inbox {
         Self { folder, limit_bytes, open: None }
     }
 
+    /// Tries whether a file could be made in the folder, or in the nearest one above it that exists.
+    pub fn check(&self) -> io::Result<()> {
+        let nearest = self.folder.ancestors().find(|path| path.exists()).unwrap_or(Path::new("."));
+        tempfile::tempfile_in(nearest).map(drop)
+    }
+
     fn partial_path(&self, offer: &Offer) -> PathBuf {
         self.folder.join(PARTIAL_FOLDER).join(format!("{PARTIAL_VERSION}-{}", hex::encode(offer.hash)))
     }

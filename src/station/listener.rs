@@ -2,7 +2,7 @@
 
 use std::io;
 use std::path::{Path, PathBuf};
-use std::time::SystemTime;
+use std::time::{Duration, SystemTime};
 
 use super::pipeline::{Pipeline, Report};
 use super::spectrum::Analyser;
@@ -103,7 +103,10 @@ impl Listener {
                 Control::ToggleBlanker => self.pipeline.options.blanker ^= true,
                 Control::ToggleRecording if self.recorder.is_some() => self.stop_recording(),
                 Control::ToggleRecording => {
-                    if let Err(error) = self.record(&recording_name(SystemTime::now())) {
+                    // A second recording within one second takes the next second's name.
+                    let times = (0..60).map(|later_s| SystemTime::now() + Duration::from_secs(later_s));
+                    let name = times.map(recording_name).find(|name| !name.exists()).unwrap_or_default();
+                    if let Err(error) = self.record(&name) {
                         self.feed.warn(format_args!("Cannot record here: {}.", files::explain(&error)));
                     }
                 }

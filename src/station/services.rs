@@ -80,7 +80,12 @@ impl<'a> Services<'a> {
                 "{refused} KISS frames were dropped: too large, or too many are waiting."
             ));
         }
-        self.vara.as_mut().map(|vara| vara.serve(link, now)).unwrap_or_default()
+        let Some(vara) = &mut self.vara else { return Vec::new() };
+        let requests = vara.serve(link, now);
+        if std::mem::take(&mut vara.has_dropped_data) {
+            feed.warn("Received data was dropped, because no program took it from the data port.");
+        }
+        requests
     }
 
     /// Whether the station's errand is over, so that it can exit.

@@ -59,6 +59,10 @@ impl ErrorCount {
         Self { errors: wrong.iter().map(|&wrong| u64::from(wrong)).sum(), bits: wrong.len() as u64 }
     }
 
+    fn is_empty(&self) -> bool {
+        self.bits == 0
+    }
+
     /// The bit error rate, once there are bits.
     pub fn rate(self) -> Option<f64> {
         (self.bits > 0).then(|| self.errors as f64 / self.bits as f64)
@@ -82,7 +86,9 @@ pub struct Tally {
     pub unknown: u64,
     #[serde(flatten)]
     pub blocks: BlockCounts,
+    #[serde(skip_serializing_if = "ErrorCount::is_empty")]
     pub before_decoding: ErrorCount,
+    #[serde(skip_serializing_if = "ErrorCount::is_empty")]
     pub after_decoding: ErrorCount,
 }
 

@@ -12,6 +12,7 @@ fn each_mistake_is_named_in_one_line() {
     desk.write("empty", "");
     desk.write("long", "00".repeat(20_000));
     desk.write("bad.toml", "kis-port = 1\n");
+    desk.write("cards.toml", "input = 'one'\noutput = 'other'\n");
     std::fs::File::create(desk.path("huge")).unwrap().set_len(1 << 30).unwrap();
     let (taken, closed) = (TcpListener::bind("127.0.0.1:0").unwrap(), free_ports());
     let station = "station --call N0AAA --port 0 --kiss-port 0";
@@ -31,6 +32,13 @@ fn each_mistake_is_named_in_one_line() {
         ("tx text --mode codem --packets -o a.wav".into(), "line 1 of the packets is not hex"),
         ("tx long --mode codem --packets -o a.wav".into(), "has 20000 bytes"),
         ("tx huge --mode codem -o a.wav".into(), "limit of 16 MiB"),
+        ("tx text --mode codem -o ./text".into(), "is the input too"),
+        ("rx text --pcm u8 -o text".into(), "is the input too"),
+        ("channel text text".into(), "is the input too"),
+        ("tx text --mode codem-2sb -o a.wav".into(), "add --raw"),
+        (format!("{station} --audio pipe --inbox text/in"), "change --inbox"),
+        (format!("{station} --audio pipe --ptt-device missing"), "give --ptt"),
+        (format!("{station} --audio nothing --config cards.toml"), "no sound card \"nothing\""),
         ("station --call N0/AAA".into(), "is not a callsign; use 3 to 7"),
         ("station --audio pipe".into(), "give --call"),
         ("station --config bad.toml".into(), "did you mean kiss-port?"),
@@ -46,14 +54,14 @@ fn each_mistake_is_named_in_one_line() {
         (format!("tune --audio pipe --ptt rigctld --rigctld 127.0.0.1:{closed}"), "start rigctld"),
         ("send X text --call N0AAA --audio pipe".into(), "is not a callsign"),
         ("send N0BBB missing --call N0AAA --audio pipe".into(), "no such file"),
-    ] as [(String, &str); 27]
+    ] as [(String, &str); 34]
     {
         let output = desk.attempt(&format!("codem {arguments}"));
         let message = String::from_utf8(output.stderr).unwrap();
         assert_eq!((output.status.code(), message.lines().count()), (Some(2), 1), "{arguments}: {message}");
         assert!(message.contains(cause), "{arguments}: {message}");
     }
-    assert_eq!(std::fs::read_dir(desk.path("")).unwrap().count(), 5, "something was left behind");
+    assert_eq!(std::fs::read_dir(desk.path("")).unwrap().count(), 6, "something was left behind");
 }
 
 #[test]

@@ -7,6 +7,7 @@ mod cables;
 mod programs;
 mod recordings;
 mod released;
+mod signals;
 mod stations;
 mod support;
 mod terminal;

@@ -105,9 +105,13 @@ pub struct Process(pub Child);
 
 impl Process {
     pub fn terminate(&self) {
+        self.signal(libc::SIGTERM);
+    }
+
+    pub fn signal(&self, signal: i32) {
         let id = self.0.id().try_into().unwrap();
         // SAFETY: it only signals a child of this process, which has not been waited for.
-        unsafe { libc::kill(id, libc::SIGTERM) };
+        unsafe { libc::kill(id, signal) };
     }
 
     pub fn exit_code(&mut self) -> Option<i32> {

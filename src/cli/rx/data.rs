@@ -12,7 +12,7 @@ pub struct Data {
     path: PathBuf,
     output: Option<Output>,
     is_terminal: bool,
-    has_data: bool,
+    pub has_data: bool,
 }
 
 impl Data {
@@ -50,6 +50,11 @@ impl Data {
         path.as_mut_os_string().push(".partial");
         files::write(&path, content).writing(&path)?;
         Ok(Some(path))
+    }
+
+    /// Whether a file was asked for, and there is nothing to put in it.
+    pub fn is_named_and_empty(&self) -> bool {
+        !self.has_data && self.output.as_ref().is_some_and(Output::is_file)
     }
 
     pub fn finish(self) -> Outcome {

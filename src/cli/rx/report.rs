@@ -101,7 +101,12 @@ pub fn piece_json(piece: &Piece, heard_samples: u64) -> String {
         }
         None => ("raw", json!({ "hex": hex::encode(&piece.bytes), "rejected": piece.words.rejected })),
     };
-    object(name, &[measurements(heard_samples, &piece.quality), content])
+    let mut measured = measurements(heard_samples, &piece.quality);
+    if piece.signal.is_some() {
+        // RTTY has no nominal frequency to be off.
+        measured["offset_hz"] = Value::Null;
+    }
+    object(name, &[measured, content])
 }
 
 pub fn patterns_json(table: &Table) -> serde_json::Result<String> {

@@ -1,7 +1,8 @@
 //! `rx --raw` and `rx --mode rtty`: bytes with no bursts or checks around them.
 
 use super::data::Data;
-use super::{Args, read_all, report};
+use super::reading::{Extent, read_all};
+use super::{Args, report};
 use crate::audio::Input;
 use crate::cli::{Failure, Outcome, note, print};
 use crate::dsp::seconds;
@@ -9,7 +10,7 @@ use crate::modem::classic::rtty::RttySignal;
 use crate::station::stream::{Piece, StreamReceiver};
 use crate::station::tally::Tally;
 
-pub fn run(args: &Args, mut input: Input, mut receiver: StreamReceiver, mut data: Data) -> Outcome {
+pub fn run(args: &Args, input: Input, mut receiver: StreamReceiver, mut data: Data) -> Outcome {
     let (mut tally, mut bytes, mut station) = (Tally::default(), 0, None::<RttySignal>);
     let mut take = |piece: Piece, heard_samples: u64| {
         tally.blocks.add_words(piece.words);
@@ -22,17 +23,16 @@ pub fn run(args: &Args, mut input: Input, mut receiver: StreamReceiver, mut data
         }
         data.write(&piece.bytes)
     };
-    let mut heard_samples = 0;
-    let read = read_all(&args.listen, &mut input, |tracks| {
-        heard_samples += tracks[0].len() as u64;
-        receiver.push(&tracks).into_iter().try_for_each(|piece| take(piece, heard_samples))
+    let mut extent = Extent::default();
+    let read = read_all(&args.listen, input, &mut extent, |tracks, so_far| {
+        receiver.push(&tracks).into_iter().try_for_each(|piece| take(piece, so_far.samples))
     });
-    receiver.finish().into_iter().try_for_each(|piece| take(piece, heard_samples))?;
+    receiver.finish().into_iter().try_for_each(|piece| take(piece, extent.samples))?;
     data.finish()?;
     read?;
     let words = tally.blocks;
     if args.json {
-        print(report::summary_json(&tally, seconds(heard_samples), input.source().overruns()))?;
+        print(report::summary_json(&tally, seconds(extent.samples), extent.overruns))?;
     } else if words.blocks > 0 {
         note(format_args!(
             "{bytes} bytes, unchecked; words {} accepted ({} corrected), {} rejected.",

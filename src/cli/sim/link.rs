@@ -71,7 +71,9 @@ impl Args {
         if let Some(mode) =
             self.mode.filter(|mode| self.bandwidth == Band::Narrow && mode.band() != Band::Narrow)
         {
-            return Err(Failure::Setup(format!("{mode} is wider than 500 Hz; choose a narrow mode")));
+            return Err(Failure::Setup(format!(
+                "{mode} or its beacon is wider than 500 Hz; choose a narrow mode"
+            )));
         }
         let mut contact = Contact::new(self.impairments.conditions(SAMPLE_RATE_HZ)?, 60.0 * self.minutes);
         let (levels_db, name) =

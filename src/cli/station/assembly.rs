@@ -1,16 +1,19 @@
 //! Putting a station together from its options.
 
 use std::hash::{BuildHasher, RandomState};
+use std::path::Path;
 use std::time::Duration;
 
 use super::{Options, watch};
+use crate::cli::guards::refuse_audio_on_terminal;
 use crate::cli::{About, Failure, Outcome};
+use crate::files;
 use crate::link::{Link, Settings, Timing};
 use crate::modem::{self, Band};
 use crate::radio::{self, Method, Ptt, Wiring};
 use crate::station::rig::{CardNames, Cards, LockStep, Pipe, Rig};
 use crate::station::{self, Engine, Listener, Services, Transmitter, telemetry};
-use crate::stop::Stop;
+use crate::stop::{Stop, refuse_suspension};
 use crate::ui;
 
 const PIPE: &str = "pipe";
@@ -23,7 +26,7 @@ impl Options {
         let mut modes = [self.mode, self.kiss_mode].into_iter().flatten();
         if let Some(mode) = modes.find(|mode| self.bandwidth == Band::Narrow && mode.band() != Band::Narrow) {
             return Err(Failure::Setup(format!(
-                "{mode} is wider than 500 Hz; choose a narrow mode, or --bandwidth 2400"
+                "{mode} or its beacon is wider than 500 Hz; choose a narrow mode, or --bandwidth 2400"
             )));
         }
         Ok(Settings {
@@ -49,7 +52,7 @@ impl Options {
     /// `None` for the pipe.
     fn cards(&self) -> Outcome<Option<CardNames>> {
         if self.audio.as_deref() == Some(PIPE) {
-            return Ok(None);
+            return refuse_audio_on_terminal(Path::new("-")).map(|()| None);
         }
         let card = |own: &Option<String>| {
             let missing =
@@ -65,6 +68,9 @@ impl Options {
     }
 
     fn transmitter(&self, card: &str, stop: &Stop) -> Outcome<Transmitter> {
+        if self.ptt == Method::None && self.ptt_device.is_some() {
+            return Err(Failure::Setup("--ptt-device keys nothing by itself; give --ptt its method".into()));
+        }
         let wiring = Wiring {
             method: self.ptt,
             address: self.rigctld.clone(),
@@ -89,6 +95,7 @@ pub fn operate(
     work: impl FnOnce(Engine, &Stop) -> Result<(), station::Error> + Send,
 ) -> Outcome {
     let (stop, cards) = (Stop::on_signals()?, options.cards()?);
+    refuse_suspension()?;
     let transmitter = options.transmitter(cards.as_ref().map_or(PIPE, |cards| &cards.output), &stop)?;
     let title =
         cards.as_ref().filter(|_| !options.no_ui && ui::is_possible()).map(|cards| cards.input.clone());
@@ -106,6 +113,9 @@ pub fn operate(
         modem::Options { notch: !options.no_notch, blanker: !options.no_blanker, ..Default::default() };
     let mut listener = Listener::new(receiver, feed);
     if let Some(path) = &options.record {
+        if files::is_standard_stream(path) {
+            return Err(Failure::Setup("--record cannot use standard output; name a file".into()));
+        }
         listener.record(path).writing(path)?;
     }
     let engine = Engine::new(rig, transmitter, listener, Link::new(settings), services);

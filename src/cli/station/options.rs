@@ -87,7 +87,7 @@ pub struct Options {
     #[arg(long, value_name = "MS", default_value_t = Timing::default().tail_ms, help_heading = RADIO,
         value_parser = value_parser!(u32).range(0..=2000))]
     pub tail_ms: u32,
-    /// Unkey the radio after this long, whatever else has gone wrong
+    /// Unkey the radio after this long, from 35 to 600, whatever else has gone wrong
     #[arg(long, value_name = "SECONDS", default_value_t = 60, help_heading = RADIO,
         value_parser = value_parser!(u64).range(35..=600))]
     pub key_limit_s: u64,

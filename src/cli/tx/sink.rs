@@ -1,14 +1,15 @@
 //! Where `tx` puts its audio.
 
-use std::io::IsTerminal;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use crate::audio::card::{DEFAULT_BUFFER_MS, POLL_INTERVAL, Playback};
 use crate::audio::{Format, Resampler, WavWriter, interleave};
+use crate::cli::guards::refuse_audio_on_terminal;
 use crate::cli::{About, Failure, Outcome};
 use crate::dsp::SAMPLE_RATE_HZ;
-use crate::files::{self, Output};
+use crate::files::Output;
+use crate::stop::Stop;
 
 /// A WAV file or a sound card that takes a stream of 12 kHz audio.
 pub struct Sink {
@@ -18,7 +19,7 @@ pub struct Sink {
 }
 
 enum Target {
-    Wav(WavWriter, PathBuf),
+    Wav(WavWriter, PathBuf, Stop),
     Card(Playback),
 }
 
@@ -29,12 +30,13 @@ impl Sink {
         let (rate_hz, target) = if let Some(name) = device {
             let playback = Playback::open(name, DEFAULT_BUFFER_MS, tracks)?;
             (playback.rate_hz(), Target::Card(playback))
-        } else if files::is_standard_stream(path) && std::io::stdout().is_terminal() {
-            return Err(Failure::Setup("audio would garble the terminal; pipe it, or name a file".into()));
         } else {
+            refuse_audio_on_terminal(path)?;
             let format = Format { rate_hz, channels: tracks }.checked()?;
-            let writer = Output::create(path).and_then(|output| WavWriter::new(output, format));
-            (rate_hz, Target::Wav(writer.writing(path)?, path.to_owned()))
+            let output = Output::create(path).writing(path)?;
+            // A signal must not leave the unfinished file lying about.
+            let stop = if output.is_file() { Stop::on_signals()? } else { Stop::default() };
+            (rate_hz, Target::Wav(WavWriter::new(output, format).writing(path)?, path.to_owned(), stop))
         };
         let resamplers = (0..tracks).map(|_| Resampler::new(SAMPLE_RATE_HZ, rate_hz)).collect();
         Ok(Self { target, resamplers, written_samples: 0 })
@@ -52,7 +54,7 @@ impl Sink {
     pub fn finish(mut self) -> Outcome<u64> {
         self.target.write(&self.resamplers.iter_mut().map(Resampler::finish).collect::<Vec<_>>())?;
         match self.target {
-            Target::Wav(writer, path) => writer.finish().writing(&path)?,
+            Target::Wav(writer, path, _) => writer.finish().writing(&path)?,
             Target::Card(mut playback) => {
                 while playback.is_playing(Instant::now())? {
                     std::thread::sleep(POLL_INTERVAL);
@@ -66,7 +68,10 @@ impl Sink {
 impl Target {
     fn write(&mut self, tracks: &[Vec<f32>]) -> Outcome {
         match self {
-            Self::Wav(writer, path) => writer.write(&interleave(tracks)).writing(path),
+            Self::Wav(_, path, stop) if stop.is_asked() => {
+                Err(Failure::NotDelivered(format!("interrupted, so {} was not written", path.display())))
+            }
+            Self::Wav(writer, path, _) => writer.write(&interleave(tracks)).writing(path),
             Self::Card(playback) => {
                 playback.play(interleave(tracks));
                 // The ring then still holds some seconds, in which to make the next stretch.

@@ -12,17 +12,27 @@ pub struct DataPort {
     client: Option<Client>,
     /// Read from the host, and not yet taken by the link.
     waiting: Vec<u8>,
+    /// Taken from the link while there was no client to give it to.
+    unclaimed: Vec<u8>,
     last_received: Instant,
     last_delivered: Option<Instant>,
 }
 
 impl DataPort {
     pub fn new(port: Port, now: Instant) -> Self {
-        Self { port, client: None, waiting: Vec::new(), last_received: now, last_delivered: None }
+        Self {
+            port,
+            client: None,
+            waiting: Vec::new(),
+            unclaimed: Vec::new(),
+            last_received: now,
+            last_delivered: None,
+        }
     }
 
-    /// Reads what there is room for, and takes a new client if the last has gone.
+    /// Reads what there is room for, and takes a new client if the last has gone; any other is closed.
     pub fn receive(&mut self, now: Instant) {
+        let newcomer = self.port.accept();
         if let Some(client) = &mut self.client {
             client.flush();
             let bytes = client.read(READ_BYTES - self.waiting.len());
@@ -31,7 +41,11 @@ impl DataPort {
             }
             self.waiting.extend(bytes);
         }
-        self.client = self.client.take().filter(Client::is_open).or_else(|| self.port.accept());
+        self.client = self.client.take().filter(Client::is_open).or(newcomer);
+    }
+
+    pub fn has_client(&self) -> bool {
+        self.client.is_some()
     }
 
     pub fn waiting_bytes(&self) -> usize {
@@ -54,17 +68,23 @@ impl DataPort {
 
     /// Gives the host what it has room for, and says how long it has had everything.
     pub fn deliver(&mut self, link: &mut Link, now: Instant) -> Duration {
-        while let Some(client) = self.client.as_mut().filter(|client| !client.is_stalled()) {
-            let bytes = link.read();
-            if bytes.is_empty() {
-                break;
+        loop {
+            if self.unclaimed.is_empty() {
+                self.unclaimed = link.read();
             }
-            client.send(&bytes);
+            let client = self.client.as_mut().filter(|client| !client.is_stalled());
+            let Some(client) = client.filter(|_| !self.unclaimed.is_empty()) else { break };
+            client.send(&std::mem::take(&mut self.unclaimed));
             self.last_delivered = Some(now);
         }
-        if self.client.as_ref().is_some_and(|client| !client.is_flushed()) {
+        if !self.unclaimed.is_empty() || self.client.as_ref().is_some_and(|client| !client.is_flushed()) {
             self.last_delivered = Some(now);
         }
         self.last_delivered.map_or(Duration::MAX, |delivered| now - delivered)
+    }
+
+    /// Drops what no client has come for, and says whether there was any.
+    pub fn abandon(&mut self) -> bool {
+        !std::mem::take(&mut self.unclaimed).is_empty()
     }
 }

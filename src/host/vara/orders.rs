@@ -2,7 +2,7 @@
 
 use super::{Request, Server, State};
 use crate::host::command::Command;
-use crate::link::{Callsign, Link, Purpose};
+use crate::link::{Callsign, Link, Phase, Purpose};
 use crate::modem::Band;
 
 /// Some clients look for VARA's own words at the start, and a version that has what they need.
@@ -54,7 +54,9 @@ impl Server {
                 let is_empty = self.state == State::Idle || link.progress().queued_bytes == 0;
                 reply = format!("CLEANTXBUFFER {}", if is_empty { "BUFFEREMPTY" } else { "FAILED" });
             }
-            Command::Tune(Some(level_db)) if self.state == State::Idle => {
+            Command::Tune(Some(level_db))
+                if self.state == State::Idle && link.progress().phase == Phase::Idle =>
+            {
                 host.tune_db = level_db;
                 request = Some(Request::Tune(Some(level_db)));
             }

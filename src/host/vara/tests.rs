@@ -140,9 +140,38 @@ fn a_listening_host_gets_the_call_then_the_data_then_the_end() {
 }
 
 #[test]
+fn data_waits_for_a_client_that_comes_late_and_is_reported_if_none_does() {
+    for comes in [true, false] {
+        let mut bench = Bench::new();
+        bench.data.shutdown(std::net::Shutdown::Both).unwrap();
+        bench.until("LISTEN ON\r", "OK");
+        bench.air.send(1, 0, b"mail");
+        let lines: Vec<String> = (0..100).flat_map(|_| bench.step()).collect();
+        assert!(
+            bench.air.stations[1].endings() == [Ending::Closed] && !lines.contains(&"DISCONNECTED".into())
+        );
+        let mut late = comes.then(|| connect(bench.server.data.port.address()));
+        bench.until("", "DISCONNECTED");
+        assert_eq!(late.as_mut().map(arrived), comes.then(|| b"mail".to_vec()));
+        assert_eq!(bench.server.has_dropped_data, !comes);
+    }
+}
+
+#[test]
+fn a_second_client_of_the_data_port_is_closed() {
+    let mut bench = Bench::new();
+    let mut second = connect(bench.server.data.port.address());
+    bench.step();
+    second.set_nonblocking(false).unwrap();
+    assert_eq!(second.read(&mut [0]).unwrap(), 0);
+}
+
+#[test]
 fn every_dial_ends_in_exactly_one_disconnected() {
     for commands in [
         "CONNECT N0AAA N0ZZZ\r",
+        "CONNECT N0AAA\r",
+        "CONNECT N0AAA N0BBB VIA N0CCC\r",
         "CONNECT N0AAA N0ZZZ\rDISCONNECT\r",
         "CONNECT N0AAA N0ZZZ\rABORT\rABORT\r",
         "CONNECT N0AAA X\r",

@@ -27,6 +27,7 @@ impl Session {
     pub fn handle_started(&mut self, header: Announcement) {
         if self.tag_of(header).is_some() {
             let window = reply_window(self.settings.timing, self.peer_timing, self.asked_grade);
+            self.arriving_until = header.end_sample + window;
             if let Turn::Awaiting(time) | Turn::Free(time) = &mut self.turn {
                 *time = (*time).max(header.end_sample + window);
             }

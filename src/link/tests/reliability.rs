@@ -121,6 +121,15 @@ fn a_dead_channel_is_reported_at_both_ends_within_the_time_out() {
 }
 
 #[test]
+fn a_time_out_shorter_than_a_burst_does_not_break_a_good_link() {
+    let (mut air, data) = (Air::new(2, 1), random_bytes(30_000, 1));
+    air.stations.iter_mut().for_each(|station| station.link.settings.timeout_s = 5);
+    air.send(0, 1, &data);
+    air.finish();
+    assert!(air.stations[1].received == data);
+}
+
+#[test]
 fn an_unanswered_call_gives_up() {
     let mut air = Air::new(2, 1);
     air.stations[1].link.settings.answers.clear();

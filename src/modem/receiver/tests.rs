@@ -67,6 +67,20 @@ fn every_native_mode_passes_an_ssb_filter_with_clock_error() {
 }
 
 #[test]
+fn a_card_at_the_wrong_rate_is_followed_and_measured() {
+    for (name, clock_ppm) in
+        [("wide-8", 4000.0), ("wide-14", -4000.0), ("wide-20", 1000.0), ("narrow-9", -1000.0)]
+    {
+        let trial = Trial::new(Conditions { clock_ppm, ..Conditions::new(Preset::Awgn, 20.0) });
+        let fate = trial.run(Subject::full(mode(name)), 20.0, 1);
+        assert!(
+            fate.delivered && (fate.quality.unwrap().clock_ppm.unwrap() - clock_ppm as f32).abs() < 150.0,
+            "{name}"
+        );
+    }
+}
+
+#[test]
 fn native_signals_keep_their_length_peak_and_band() {
     native_modes().par_iter().for_each(|&mode| {
         let sent = Subject::full(mode).draw(1);
