@@ -91,7 +91,9 @@ pub fn signal(area: Rect, buffer: &mut Buffer, model: &Model, theme: Theme) {
     let snr_db = latest.map(|quality| quality.snr_db);
     sheet.row("SNR").meter(snr_db.map_or(0.0, snr_share), meter_width, Ink::Accent).label(" ");
     sheet.value(snr_db.map(|snr_db| format!("{snr_db:.1} dB")));
-    sheet.row("Offset").value(latest.map(|quality| format!("{:+.1} Hz", quality.offset_hz)));
+    sheet
+        .row("Offset")
+        .value(latest.filter(|_| !model.is_rtty).map(|quality| format!("{:+.1} Hz", quality.offset_hz)));
     sheet
         .row("Clock")
         .value(detail.and_then(|quality| quality.clock_ppm).map(|ppm| format!("{ppm:+.0} ppm")));

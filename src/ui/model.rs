@@ -72,6 +72,8 @@ pub struct Model {
     /// The sum of the spectra of the next row, and their count.
     next_row: (Vec<f32>, usize),
     last_row_at: u64,
+    /// RTTY has no nominal frequency, and so no offset.
+    pub is_rtty: bool,
     /// The latest measurement of anything, and its name; and the latest with tones and spreads.
     signal: Dated<(Quality, String)>,
     detail: Dated<Quality>,
@@ -222,6 +224,7 @@ impl Model {
 
     fn take_stream(&mut self, Piece { bytes, quality, words, signal }: Piece) {
         self.take_slices(&quality);
+        self.is_rtty = signal.is_some();
         if let Some(signal) = signal {
             self.take_text(&String::from_utf8_lossy(&bytes));
             return self.take_quality(quality, &format!("RTTY {} Bd", signal.baud));
