@@ -2,8 +2,11 @@
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
 
 use crate::platform::{STOP_SIGNALS, SUSPEND_SIGNALS};
+
+const EXIT_PATIENCE: Duration = Duration::from_secs(10);
 
 /// Ignores Ctrl-Z from now on, because a program that stands still cannot unkey its radio.
 pub fn refuse_suspension() -> std::io::Result<()> {
@@ -17,13 +20,25 @@ pub fn refuse_suspension() -> std::io::Result<()> {
 pub struct Stop(Arc<AtomicBool>);
 
 impl Stop {
-    /// From now on, the signals that would end the process only set this flag.
+    /// From now on, the signals that would end the process set this flag, and it has ten seconds to end.
     pub fn on_signals() -> std::io::Result<Self> {
         let stop = Self::default();
         for &signal in STOP_SIGNALS {
             signal_hook::flag::register(signal, Arc::clone(&stop.0))?;
         }
+        stop.clone().exit_if_stuck();
         Ok(stop)
+    }
+
+    /// A pipe that nobody reads can hold the work past a signal. Any radio is unkeyed by then.
+    fn exit_if_stuck(self) {
+        std::thread::spawn(move || {
+            while !self.is_asked() {
+                std::thread::sleep(Duration::from_secs(1));
+            }
+            std::thread::sleep(EXIT_PATIENCE);
+            std::process::exit(2);
+        });
     }
 
     pub fn ask(&self) {

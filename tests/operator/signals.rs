@@ -20,6 +20,18 @@ fn an_interrupted_live_receiver_keeps_the_file_that_it_has() {
 }
 
 #[test]
+fn a_receiver_whose_output_is_not_read_still_ends_on_a_signal() {
+    let desk = Desk::new();
+    // Its third line of hex overfills the pipe.
+    desk.write("packets", format!("{}\n", "5a".repeat(12_000)).repeat(4));
+    desk.run("codem tx packets --packets --mode wide-24 -o a.wav");
+    let mut receiver = desk.start(desk.command("codem rx a.wav").stdout(Stdio::piped()), "log");
+    wait_for(|| desk.text("log").matches("wide-24").count() >= 3, || desk.text("log"));
+    receiver.terminate();
+    assert_eq!(receiver.exit_code(), Some(2));
+}
+
+#[test]
 fn an_interrupted_transmitter_leaves_no_file() {
     let desk = Desk::new();
     let sizes =

@@ -1,7 +1,6 @@
 //! Showing a running station: in the terminal UI, or as a log with a progress bar.
 
 use std::panic::resume_unwind;
-use std::time::Duration;
 
 use indicatif::ProgressBar;
 
@@ -12,8 +11,6 @@ use crate::stop::Stop;
 use crate::text::{clock, printable};
 use crate::ui;
 
-const EXIT_PATIENCE: Duration = Duration::from_secs(10);
-
 /// Runs `work` on a thread of its own until it ends or the operator quits. A title asks for the UI.
 pub fn watch(
     title: Option<&str>,
@@ -21,7 +18,6 @@ pub fn watch(
     stop: &Stop,
     work: impl FnOnce() -> Result<(), station::Error> + Send,
 ) -> Outcome {
-    exit_if_stuck(stop.clone());
     std::thread::scope(|scope| {
         let worker = scope.spawn(work);
         let shown = {
@@ -37,17 +33,6 @@ pub fn watch(
         worker.join().unwrap_or_else(|panic| resume_unwind(panic))?;
         Ok(shown?)
     })
-}
-
-/// A pipe that nobody reads can hold the station past a signal. The radio is unkeyed by then.
-fn exit_if_stuck(stop: Stop) {
-    std::thread::spawn(move || {
-        while !stop.is_asked() {
-            std::thread::sleep(Duration::from_secs(1));
-        }
-        std::thread::sleep(EXIT_PATIENCE);
-        std::process::exit(2);
-    });
 }
 
 fn log(console: &Console) {
