@@ -190,6 +190,7 @@ mod tests {
             for index in 0..8 {
                 weak[index / 2 * SIDE + index % 2] *= -0.3;
             }
+            assert_eq!(ProductDecoder::Paper.decode(&weak), bits);
             assert_eq!(ProductDecoder::Iterative.decode(&weak), bits);
             assert_ne!(ProductDecoder::Hard.decode(&weak), bits);
         }

@@ -326,3 +326,17 @@ fn previews_follow_a_burst_as_it_arrives() {
     let previews: Vec<f32> = receiver.push(&heard).into_iter().filter_map(snr_db).collect();
     assert!(previews.len() >= 6 && previews.iter().all(|snr_db| (snr_db - 12.0).abs() < 2.5), "{previews:?}");
 }
+
+#[test]
+fn a_hurried_receiver_gives_up_previews_and_marginal_bursts_but_not_good_ones() {
+    let options = Options { previews: true, hurry: true, ..Options::default() };
+    let events = Receiver::hear_whole(&audio(&burst("wide-14", 1500, 1)), options);
+    assert!(matches!(events[..], [Event::Started(_), Event::Burst(_)]));
+    let delivered = |hurry: bool, margin_db: f32| {
+        let mut trial = Trial::new(Conditions::new(Preset::Awgn, 0.0));
+        trial.options.hurry = hurry;
+        let snr_db = mode("wide-14").rating().awgn_db + margin_db;
+        trial.delivered(Subject::full(mode("wide-14")), snr_db, 8, &Runner::quiet(1)).events
+    };
+    assert!(delivered(true, 0.0) < delivered(false, 0.0) && delivered(true, 1.5) == 8);
+}

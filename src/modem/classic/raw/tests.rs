@@ -70,6 +70,7 @@ fn a_signal_made_from_the_paper_alone_is_read() {
         random_bytes(900, 1),
         vec![0; 600],
         vec![0xff; 600],
+        random_bytes(100, 2),
         b"CQ CQ CQ de TEST TEST TEST, pse K K ".to_vec(),
     ] {
         let audio = codem_from_the_paper(&bytes);
