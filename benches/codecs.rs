@@ -6,7 +6,9 @@ use std::ffi::{c_int, c_uint, c_void};
 use std::hint::black_box;
 use std::time::{Duration, Instant};
 
-use codem::internals::{Convolutional, Kernel, ReedSolomon, Viterbi, gaussian, random, random_bits};
+use codem::internals::{
+    Convolutional, Kernel, ReedSolomon, Viterbi, gaussian, level, pack, random, random_bits,
+};
 use libloading::Library;
 use rand::RngExt;
 
@@ -62,8 +64,7 @@ fn viterbi(libfec: Option<&Library>) {
     const NOISE: f32 = 0.63;
     let mut random = random(1);
     let data: Vec<Vec<u8>> = (0..FRAMES).map(|_| random_bits(&mut random, FRAME_BITS)).collect();
-    let mut soft =
-        |bit: u8| (1.0 - 2.0 * f32::from(bit) + NOISE * gaussian(&mut random)) * 2.0 / (NOISE * NOISE);
+    let mut soft = |bit: u8| (level(bit) + NOISE * gaussian(&mut random)) * 2.0 / (NOISE * NOISE);
     let frames: Vec<Vec<f32>> =
         data.iter().map(|bits| CODE.encode(bits).into_iter().map(&mut soft).collect()).collect();
     let mut contestants: Vec<(&str, Run)> = Vec::new();
@@ -87,10 +88,8 @@ fn libfec_viterbi<'a>(libfec: &'a Library, frames: &[Vec<f32>], data: &[Vec<u8>]
         function(libfec, "chainback_viterbi27");
     let symbols: Vec<Vec<u8>> =
         frames.iter().map(|soft| soft.iter().map(|value| (128.0 - 8.0 * value) as u8).collect()).collect();
-    let pack =
-        |bits: &Vec<u8>| bits.chunks(8).map(|byte| byte.iter().fold(0, |sum, bit| sum << 1 | bit)).collect();
     let (expected, decoder): (Vec<Vec<u8>>, _) =
-        (data.iter().map(pack).collect(), create(FRAME_BITS as c_int));
+        (data.iter().map(|bits| pack(bits)).collect(), create(FRAME_BITS as c_int));
     let is_wrong = move |(symbols, expected): &(&Vec<u8>, &Vec<u8>)| {
         let mut bytes = [0; FRAME_BITS / 8];
         // SAFETY: the decoder was made for frames of this length, which both buffers have.

@@ -2,6 +2,7 @@
 //! programs keep working.
 
 pub use crate::channel::{gaussian, random, random_bits};
+pub use crate::fec::bits::{level, pack};
 pub use crate::fec::convolutional::Convolutional;
 #[cfg(target_arch = "x86_64")]
 pub use crate::fec::kernel::Detected;

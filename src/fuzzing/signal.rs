@@ -1,7 +1,7 @@
 //! The whole receiver, on a burst that has been mangled as no radio would.
 
 use crate::dsp::SAMPLE_RATE_HZ;
-use crate::modem::{Event, Mode, Quality, Receiver, transmit_packet};
+use crate::modem::{Event, Mode, Options, Quality, Receiver, transmit_packet};
 
 const PADDING_SAMPLES: usize = SAMPLE_RATE_HZ as usize / 2;
 
@@ -14,10 +14,7 @@ pub fn signal(bytes: &[u8]) {
     let mut audio = [&[0.0; PADDING_SAMPLES], burst.as_slice(), &[0.0; PADDING_SAMPLES]].concat();
     damages.as_chunks().0.iter().take(8).for_each(|&damage| mangle(&mut audio, damage));
 
-    let mut receiver = Receiver::default();
-    receiver.options.previews = length & 0x80 != 0;
-    let mut events = receiver.push(&audio);
-    events.extend(receiver.finish());
+    let events = Receiver::hear_whole(&audio, Options { previews: length & 0x80 != 0, ..Options::default() });
     for event in events {
         match event {
             Event::Burst(burst) => {

@@ -31,7 +31,7 @@ pub use endpoint::Link;
 pub use keying::{Playout, framed};
 pub use morse::tone;
 pub use notice::{Ending, Notice, Phase, Progress};
-pub use settings::{Purpose, Settings, Timing};
+pub use settings::{Purpose, Settings, Timing, fits};
 pub use transceiver::Transceiver;
 
 /// Milliseconds as a count of samples.

@@ -122,6 +122,6 @@ pub(super) fn narrower(one: Band, other: Band) -> Band {
 }
 
 /// Whether a mode may be sent by a station that keeps to this band.
-pub(super) fn fits(mode: Mode, band: Band) -> bool {
+pub fn fits(mode: Mode, band: Band) -> bool {
     band == Band::Wide || mode.band() == Band::Narrow
 }

@@ -19,4 +19,4 @@ pub use burst::{Burst, Control, Grade, Layout, Service, Transmission};
 pub use event::{Announcement, Block, Event, HeardControl, Quality, Received, SoftBlock, ToneSlice};
 pub use mode::{Band, Mode, Rating, UnknownMode};
 pub use receiver::{Acquirer, Decoder, FrontEnd, Options, Receiver};
-pub use transmitter::{BadPacket, PEAK_LEVEL, test_pattern, transmit, transmit_packet};
+pub use transmitter::{BadPacket, PEAK_LEVEL, sealed_blocks, test_pattern, transmit, transmit_packet};

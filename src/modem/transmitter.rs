@@ -69,7 +69,7 @@ fn at_peak(mut signal: Vec<C32>) -> Vec<C32> {
 }
 
 /// A payload as the blocks of its layout, each with its check.
-pub(super) fn sealed_blocks(payload: &[u8], layout: Layout) -> Vec<Vec<u8>> {
+pub fn sealed_blocks(payload: &[u8], layout: Layout) -> Vec<Vec<u8>> {
     (0..layout.blocks)
         .map(|block| {
             let mut data = payload[layout.range(block)].to_vec();

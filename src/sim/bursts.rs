@@ -4,9 +4,10 @@
 use super::lab::{Lab, crossing_db, db_cell, gap_db, perfect_capture};
 use super::{Cell, ErrorPattern, Plot, Rate, Table, pattern_table};
 use crate::channel::{Conditions, Interference, Preset};
-use crate::fec::check;
 use crate::modem::classic::Synchronisation;
-use crate::modem::{Event, Mode, Options, Received, Receiver, Transmission, test_pattern, transmit};
+use crate::modem::{
+    Event, Mode, Options, Received, Receiver, Transmission, sealed_blocks, test_pattern, transmit,
+};
 
 /// A mode, a channel and a receiver that is told nothing.
 #[derive(Clone)]
@@ -27,10 +28,8 @@ impl Circuit {
     /// One burst, if its header was read.
     fn hear(&self, seed: u64) -> Option<Received> {
         let audio = transmit(&Transmission::Data(test_pattern(self.mode)));
-        let mut receiver = Receiver::default();
-        receiver.options = self.options.clone();
-        let mut events = receiver.push(&self.conditions.apply_padded(&audio, 0.3, seed));
-        events.extend(receiver.finish());
+        let events =
+            Receiver::hear_whole(&self.conditions.apply_padded(&audio, 0.3, seed), self.options.clone());
         events.into_iter().find_map(|event| if let Event::Burst(burst) = event { Some(burst) } else { None })
     }
 
@@ -45,7 +44,7 @@ impl Circuit {
     fn lost_blocks_synchronised(&self, seed: u64) -> Rate {
         let (waveform, payload) = (self.mode.0.waveform, test_pattern(self.mode).payload);
         let layout = self.mode.layout(payload.len());
-        let sent: Vec<Vec<u8>> = payload.chunks(layout.block_bytes).map(check::seal).collect();
+        let sent = sealed_blocks(&payload, layout);
         let capture = perfect_capture(
             &waveform.modulate(&waveform.encode(&sent, layout, 0), layout),
             &self.conditions,

@@ -109,10 +109,10 @@ impl Trial {
         let mut conditions = Conditions { snr_db, ..self.conditions.clone() };
         conditions.offset_hz += self.mistuning_hz * random.random_range(-1.0..1.0);
         conditions.clock_ppm += self.clock_error_ppm * random.random_range(-1.0..1.0);
-        let mut receiver = Receiver::default();
-        receiver.options = self.options.clone();
-        let mut events = receiver.push(&conditions.apply_padded(&transmit(&sent), PAD_S, random.random()));
-        events.extend(receiver.finish());
+        let events = Receiver::hear_whole(
+            &conditions.apply_padded(&transmit(&sent), PAD_S, random.random()),
+            self.options.clone(),
+        );
         let fate = events.into_iter().find_map(|event| match (event, &sent) {
             (Event::Burst(heard), Transmission::Data(sent)) if heard.announcement.mode == sent.mode => {
                 let delivered = matches!(subject, Subject::Headers(..))

@@ -5,7 +5,7 @@ use crate::cli::channel::{Impairments, decibels, within};
 use crate::cli::station::band;
 use crate::cli::{Failure, Outcome};
 use crate::dsp::SAMPLE_RATE_HZ;
-use crate::link::{Ending, Timing};
+use crate::link::{Ending, Timing, fits};
 use crate::modem::{Band, Mode};
 use crate::sim::link::{Contact, Record, Reference};
 use crate::sim::{Cell, Plot, Runner, Table};
@@ -68,9 +68,7 @@ pub struct Args {
 
 impl Args {
     pub fn run(self, runner: &Runner) -> Outcome<Table> {
-        if let Some(mode) =
-            self.mode.filter(|mode| self.bandwidth == Band::Narrow && mode.band() != Band::Narrow)
-        {
+        if let Some(mode) = self.mode.filter(|&mode| !fits(mode, self.bandwidth)) {
             return Err(Failure::Setup(format!(
                 "{mode} or its beacon is wider than 500 Hz; choose a narrow mode"
             )));

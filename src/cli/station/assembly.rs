@@ -8,8 +8,8 @@ use super::{Options, watch};
 use crate::cli::guards::refuse_audio_on_terminal;
 use crate::cli::{About, Failure, Outcome};
 use crate::files;
-use crate::link::{Link, Settings, Timing};
-use crate::modem::{self, Band};
+use crate::link::{Link, Settings, Timing, fits};
+use crate::modem;
 use crate::radio::{self, Method, Ptt, Wiring};
 use crate::station::rig::{CardNames, Cards, LockStep, Pipe, Rig};
 use crate::station::{self, Engine, Listener, Services, Transmitter, telemetry};
@@ -24,7 +24,7 @@ impl Options {
         let missing =
             || Failure::Setup("the station has no callsign; give --call, or call in the config file".into());
         let mut modes = [self.mode, self.kiss_mode].into_iter().flatten();
-        if let Some(mode) = modes.find(|mode| self.bandwidth == Band::Narrow && mode.band() != Band::Narrow) {
+        if let Some(mode) = modes.find(|&mode| !fits(mode, self.bandwidth)) {
             return Err(Failure::Setup(format!(
                 "{mode} or its beacon is wider than 500 Hz; choose a narrow mode, or --bandwidth 2400"
             )));

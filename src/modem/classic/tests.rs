@@ -7,7 +7,9 @@ use crate::channel::{Conditions, Interference, Path, Preset, complex_gaussian, r
 use crate::dsp::C32;
 use crate::fec::{bits, check};
 use crate::modem::waveform::{Capture, Damage};
-use crate::modem::{Burst, Event, Mode, Options, Received, Receiver, Service, Transmission, transmit};
+use crate::modem::{
+    Burst, Event, Mode, Options, Received, Receiver, Service, Transmission, sealed_blocks, transmit,
+};
 use crate::testing::random_bytes;
 
 fn classic() -> impl Iterator<Item = Mode> {
@@ -20,11 +22,7 @@ fn mode(name: &str) -> Mode {
 
 fn events(mode: Mode, payload: &[u8], conditions: &Conditions, options: Options, seed: u64) -> Vec<Event> {
     let audio = transmit(&Transmission::Data(Burst::new(mode, Service::Packet, payload.to_vec())));
-    let mut receiver = Receiver::default();
-    receiver.options = options;
-    let mut events = receiver.push(&conditions.apply_padded(&audio, 0.2, seed));
-    events.extend(receiver.finish());
-    events
+    Receiver::hear_whole(&conditions.apply_padded(&audio, 0.2, seed), options)
 }
 
 /// The burst, if it arrived whole.
@@ -42,8 +40,7 @@ fn delivered(mode: Mode, conditions: &Conditions, seeds: Range<u64>) -> usize {
 
 fn body(mode: Mode, payload: &[u8]) -> (Vec<u8>, Vec<C32>) {
     let (layout, waveform) = (mode.layout(payload.len()), mode.0.waveform);
-    let blocks: Vec<Vec<u8>> = payload.chunks(layout.block_bytes).map(check::seal).collect();
-    let channel_bits = waveform.encode(&blocks, layout, 0);
+    let channel_bits = waveform.encode(&sealed_blocks(payload, layout), layout, 0);
     let signal = waveform.modulate(&channel_bits, layout);
     assert_eq!(signal.len(), waveform.body_samples(layout), "{mode}");
     (channel_bits, signal)

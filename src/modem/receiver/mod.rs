@@ -77,6 +77,14 @@ impl Receiver {
         events
     }
 
+    /// Everything that a new receiver reports of one whole signal.
+    pub(crate) fn hear_whole(audio: &[f32], options: Options) -> Vec<Event> {
+        let mut receiver = Self { options, ..Self::default() };
+        let mut events = receiver.push(audio);
+        events.extend(receiver.finish());
+        events
+    }
+
     fn decode(&mut self, found: Vec<Found>) -> Vec<Event> {
         found.into_iter().filter_map(|found| self.decoder.process(found, &self.options)).collect()
     }
