@@ -35,6 +35,8 @@ pub struct Connection {
     pub last_word: Option<Part>,
     /// Whether the last link may no longer repeat its last word.
     is_retired: bool,
+    /// Until then the other station may have begun a burst that has not been noticed yet.
+    unnoticed_until: u64,
 }
 
 impl Connection {
@@ -89,7 +91,10 @@ impl Connection {
 
     /// The header of a link's data burst.
     pub fn handle_started(&mut self, header: Announcement, context: &mut Context) -> bool {
-        self.session.as_mut().is_some_and(|session| session.handle_started(header, &mut context.timers))
+        let is_ours =
+            self.session.as_mut().is_some_and(|session| session.handle_started(header, &mut context.timers));
+        self.note_answer(is_ours);
+        is_ours
     }
 
     /// A link's data burst.
@@ -171,6 +176,7 @@ impl Connection {
         } else {
             self.session.as_mut().is_some_and(|session| session.handle_control(heard, timers))
         };
+        self.note_answer(is_ours);
         self.report(context);
         is_ours
     }
@@ -222,13 +228,13 @@ impl Connection {
         let Some(session) = &mut self.session else { return };
         let was_last_word = session.has_said_last_word();
         session.handle_sent(context);
+        self.unnoticed_until = session.quiet_from(context.timers.now);
         if was_last_word && is_whole {
             self.last_word = None;
         }
         if self.told == Told::Ended && !self.is_retired {
             // The other station's reply to it passes first, or its plea to hear it again.
-            let due = session.quiet_from(context.timers.now);
-            plan_sign_off(&mut context.timers, due);
+            plan_sign_off(&mut context.timers, self.unnoticed_until);
         }
     }
 
@@ -252,11 +258,17 @@ impl Connection {
             Ending::Closed | Ending::AbortedByPeer => (session.quiet_from(now), false),
             _ if !was_connected => (now, false),
             Ending::Lost if session.terms.role == Role::Callee => (now + CALLEE_SIGN_OFF_SAMPLES, true),
-            _ => (session.clear_from(&context.timers), true),
+            _ => (session.clear_from(&context.timers).max(self.unnoticed_until), true),
         };
         self.last_word = is_dropped.then(|| session.abort_word());
         plan_sign_off(&mut context.timers, due);
         context.notify(if was_connected { Notice::Ended(ending) } else { Notice::Cancelled });
+    }
+
+    fn note_answer(&mut self, is_ours: bool) {
+        if is_ours {
+            self.unnoticed_until = 0;
+        }
     }
 
     fn begin(&mut self, session: Session, timers: &mut Timers) {

@@ -24,9 +24,10 @@ const CQ_SNR_DB: f32 = -8.0;
 const KEY_AGAIN_SAMPLES: u64 = ms(1000);
 /// What has been cut short this many times in a row will not go out whole, and is not tried again.
 const MOST_CUTS: u32 = 3;
-/// When the station is closing down, its sign-off waits this long at most. It waits longer only for
-/// the end of a burst from the other station, which hears nothing until then.
-const SHUTDOWN_PATIENCE_SAMPLES: u64 = ms(6000);
+/// When the station is closing down, its sign-off waits this long at most.
+const SHUTDOWN_PATIENCE_SAMPLES: u64 = ms(4000);
+/// The exception is the end of a burst from the other station, which hears nothing until then, and
+/// would go on asking for minutes. The identification does not wait for that.
 const SHUTDOWN_BURST_SAMPLES: u64 = ms(22_000);
 
 /// The link layer of one station.
@@ -48,7 +49,8 @@ pub struct Link {
     cuts_in_a_row: u32,
     /// The busy detector's verdict.
     is_busy: bool,
-    is_shutting_down: bool,
+    /// When it was told to close down.
+    shut_down_at: Option<u64>,
 }
 
 /// The keying in progress.
@@ -85,7 +87,7 @@ impl Link {
             on_air: None,
             cuts_in_a_row: 0,
             is_busy: false,
-            is_shutting_down: false,
+            shut_down_at: None,
         }
     }
 
@@ -114,7 +116,7 @@ impl Link {
             nonce,
             offers_harq: self.settings.allows_harq(),
         };
-        !self.is_shutting_down && self.connection.call(call, &self.settings, &mut self.context)
+        !self.is_shutting_down() && self.connection.call(call, &self.settings, &mut self.context)
     }
 
     /// Sends one CQ from this callsign when the channel is clear, or none after all.
@@ -179,16 +181,21 @@ impl Link {
 
     /// Drops everything, signs off without delay, and starts nothing more.
     pub(crate) fn shut_down(&mut self) {
-        self.is_shutting_down = true;
+        self.shut_down_at = Some(self.context.timers.now);
         self.abort();
         let (now, timers) = (self.context.timers.now, &mut self.context.timers);
-        let burst_end =
-            timers.get(Timer::Hold).filter(|_| self.connection.last_word.is_some()).unwrap_or(now);
-        let latest = burst_end.clamp(now + SHUTDOWN_PATIENCE_SAMPLES, now + SHUTDOWN_BURST_SAMPLES);
+        let latest = now + SHUTDOWN_PATIENCE_SAMPLES;
         let due = timers.get(Timer::SignOff).unwrap_or(now);
         identity::plan_sign_off(timers, due.min(latest));
         timers.set(Timer::SignOffAnyway, latest);
         timers.hasten(Timer::SignOffLimit, latest + 2 * KEY_AGAIN_SAMPLES);
+        self.let_burst_end();
+    }
+
+    /// Whether it is closing down, has identified, and waits only to tell the other station.
+    pub(crate) fn awaits_burst_to_leave(&self) -> bool {
+        let timers = &self.context.timers;
+        self.burst_end_awaited().is_some() && self.on_air.is_none() && !timers.is_set(Timer::Identify)
     }
 
     /// Whether it is transmitting, or has yet to identify or to say its last word.
@@ -249,6 +256,7 @@ impl Link {
         if let Some(what) = overheard {
             access::overhear(&mut self.context, what, end);
         }
+        self.let_burst_end();
     }
 
     /// What to transmit, if anything. Call it only when the receiver has caught up with `now`.
@@ -326,7 +334,7 @@ impl Link {
                 self.datagrams.path.handle_burst(burst);
                 match frame {
                     Setup::Call(call) => {
-                        let is_answered = !self.is_shutting_down
+                        let is_answered = self.shut_down_at.is_none()
                             && self.connection.handle_call(call, burst, &self.settings, context);
                         (!is_answered).then_some(Overheard::Call)
                     }
@@ -359,6 +367,9 @@ impl Link {
     }
 
     fn poll_unlinked(&mut self) -> Option<(Job, (Vec<Part>, Signature))> {
+        if let Some(identity) = self.poll_early_identity() {
+            return Some((Job::Identity, identity));
+        }
         let (timers, morse) = (&self.context.timers, self.settings.morse_id);
         let is_clear = !self.is_busy && !access::is_taken(timers);
         if timers.is_set(Timer::SignOff) {
@@ -371,7 +382,7 @@ impl Link {
         if timers.has_expired(Timer::Identify) && is_clear || timers.has_expired(Timer::IdentifyAnyway) {
             return self.signature.map(|signature| (Job::Identity, (signature.parts(), signature)));
         }
-        if self.is_shutting_down {
+        if self.is_shutting_down() {
             return None;
         }
         if self.connection.is_calling() {
@@ -408,18 +419,51 @@ impl Link {
         // A link's last word is meant for the station that is transmitting, so it defers only to bursts.
         let is_held = timers.is_running(Timer::Hold) || self.is_busy && last_word.is_none();
         let is_needed = last_word.is_some() || timers.is_set(Timer::Identify);
-        let Some(mut signature) = self.signature.filter(|_| is_needed) else {
+        let Some(signature) = self.closing_signature().filter(|_| is_needed) else {
             self.finish_sign_off();
             return None;
         };
         if is_held && !timers.has_expired(Timer::SignOffAnyway) {
             return None;
         }
-        let quick = mode_for_poor(signature.mode.band(), CQ_SNR_DB);
-        if self.is_shutting_down && quick.net_bps() > signature.mode.net_bps() {
-            signature.mode = quick;
-        }
         Some((last_word.into_iter().chain(signature.parts()).collect(), signature))
+    }
+
+    fn is_shutting_down(&self) -> bool {
+        self.shut_down_at.is_some()
+    }
+
+    /// The end of the burst that the last word of a station that is closing down waits for.
+    fn burst_end_awaited(&self) -> Option<u64> {
+        let timers = &self.context.timers;
+        let end = timers.get(Timer::Hold)?.min(self.shut_down_at? + SHUTDOWN_BURST_SAMPLES);
+        (end > timers.now && self.connection.last_word.is_some()).then_some(end)
+    }
+
+    fn let_burst_end(&mut self) {
+        if let Some(end) = self.burst_end_awaited() {
+            self.context.timers.extend(Timer::SignOffAnyway, end);
+            self.context.timers.extend(Timer::SignOffLimit, end + 2 * KEY_AGAIN_SAMPLES);
+        }
+    }
+
+    /// An identification at once, if there is room for one before that burst ends. The burst is for
+    /// this station, so nobody loses by it.
+    fn poll_early_identity(&self) -> Option<(Vec<Part>, Signature)> {
+        let (timers, timing) = (&self.context.timers, self.settings.timing);
+        let end = self.burst_end_awaited().filter(|_| timers.is_set(Timer::Identify))?;
+        let signature = self.closing_signature()?;
+        let keyed = timing.delay_samples() + signature.parts().iter().map(Part::samples).sum::<u64>();
+        let is_in_time = timers.now + keyed + timing.tail_samples() + access::HOLD_SAMPLES < end;
+        is_in_time.then(|| (signature.parts(), signature))
+    }
+
+    /// A station that is closing down does not identify in the slowest modes.
+    fn closing_signature(&self) -> Option<Signature> {
+        let signature = self.signature?;
+        let quick = mode_for_poor(signature.mode.band(), CQ_SNR_DB);
+        let is_quicker = self.is_shutting_down() && quick.net_bps() > signature.mode.net_bps();
+        Some(if is_quicker { Signature { mode: quick, ..signature } } else { signature })
     }
 
     fn finish_sign_off(&mut self) {

@@ -95,11 +95,15 @@ impl<'a> Engine<'a> {
             self.listener.feed.log("Signing off. Quit again to unkey at once.");
         }
         let mut last_audio = (self.core.now(), Instant::now());
+        let mut has_explained = false;
         while self.link.owes_transmission()
             && !stop.is_insisted()
             && last_audio.1.elapsed() < SIGN_OFF_STALL
             && self.step()?
         {
+            if self.link.awaits_burst_to_leave() && !std::mem::replace(&mut has_explained, true) {
+                self.listener.feed.log("Identified. The other station will be told when its burst ends; quit again to leave now.");
+            }
             if self.core.now() > last_audio.0 {
                 last_audio = (self.core.now(), Instant::now());
                 stop.show_life();

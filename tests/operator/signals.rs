@@ -92,7 +92,7 @@ fn interrupt(stations: &mut [Process; 2], victim: usize, times: usize) -> f64 {
 
 #[test]
 fn the_first_ctrl_c_ends_the_link_and_identifies() {
-    // The station that is listening has to let the burst end, or its last word would not be heard.
+    // The station that is listening identifies at once, but must let the burst end to be heard.
     for (victim, far_log, call, limit_s) in [(0, "station", "N0AAA", 10.0), (1, "sender", "N0BBB", 25.0)] {
         let desk = Desk::new();
         let mut stations = transfer(&desk, "");
@@ -104,6 +104,7 @@ fn the_first_ctrl_c_ends_the_link_and_identifies() {
             "{log}"
         );
         assert!(duration_s < limit_s, "{duration_s}");
+        assert_eq!(desk.text("station").contains("Identified."), victim == 1);
     }
 }
 

@@ -5,7 +5,7 @@ use crate::dsp::seconds;
 use crate::link::frame::Setup;
 use crate::link::keying::Part;
 use crate::link::{Ending, Notice, Phase, Purpose, Timing, ms};
-use crate::modem::{Band, Transmission};
+use crate::modem::{Band, Service, Transmission};
 use crate::testing::random_bytes;
 
 #[test]
@@ -185,5 +185,37 @@ fn callsigns_with_prefixes_and_suffixes_link_and_identify_whole() {
     );
     for (from, call) in calls.into_iter().enumerate() {
         assert_eq!(air.frames.iter().rfind(|frame| frame.from == from).unwrap().part, Part::Morse(call));
+    }
+}
+
+#[test]
+fn a_station_that_closes_down_at_any_moment_identifies_in_seconds_and_the_other_is_told() {
+    for (leaver, level_db) in [(0, 18.0), (1, 18.0), (0, 0.0), (1, 0.0)] {
+        let (mut slowest_s, mut last_s, mut untold) = (0f64, 0f64, 0);
+        for moment in 0..100 {
+            let mut air = Air::new(2, 1);
+            air.level_db = Box::new(move |_, _| level_db);
+            air.send(0, 1, &random_bytes(200_000, 1));
+            air.run_until(90, |air| {
+                air.now >= ms(20_000 + 340 * moment)
+                    && air.stations[leaver].keyings.last().unwrap().end <= air.now
+            });
+            let asked_at = air.now;
+            air.stations[leaver].link.shut_down();
+            air.run_until(40, |air| !air.stations[leaver].link.owes_transmission());
+            let is_identity = |part: &Part| matches!(part, Part::Burst(Transmission::Data(burst)) if burst.service == Service::LinkSetup);
+            let mut own =
+                air.frames.iter().filter(|frame| frame.from == leaver && frame.time.start > asked_at);
+            assert!(is_identity(&own.clone().next_back().unwrap().part));
+            let identified_at = own.find(|frame| is_identity(&frame.part)).unwrap().time.end;
+            slowest_s = slowest_s.max(seconds(identified_at - asked_at));
+            last_s = last_s.max(seconds(air.now - asked_at));
+            air.run_for(1);
+            untold += usize::from(air.stations[1 - leaver].endings() != [Ending::AbortedByPeer]);
+        }
+        println!(
+            "{leaver} at {level_db} dB: identified in {slowest_s:.1} s, gone in {last_s:.1} s, {untold} untold"
+        );
+        assert!(slowest_s < 8.0 && untold == 0);
     }
 }
