@@ -1,15 +1,18 @@
 //! `codem attach`: the terminal UI of a station that is already running.
 
 use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
 
 use super::station::Options;
 use super::{Failure, Outcome, note};
 use crate::files;
 use crate::link::Callsign;
 use crate::station::control::{self, Client};
-use crate::station::desk::Order;
+use crate::station::desk::{Order, Report};
 use crate::stop::Stop;
 use crate::ui;
+
+const STATUS_PATIENCE: Duration = Duration::from_secs(5);
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -60,8 +63,26 @@ pub fn station_for(options: &Options) -> Outcome<Option<Client>> {
         Err(_) if has_card && control::find(None, options.call).iter().all(|(_, client)| client.is_err()) => {
             Ok(None)
         }
-        result => result,
+        result => Ok(result?.filter(|client| !is_on_another_radio(client, options))),
     }
+}
+
+/// Whether the options ask for sound cards of which the station uses none.
+fn is_on_another_radio(Client { seat, .. }: &Client, options: &Options) -> bool {
+    let asked = options.card_names();
+    if options.has_default_cards || options.control.is_some() || asked == [None, None] {
+        return false;
+    }
+    let deadline = Instant::now() + STATUS_PATIENCE;
+    let _ = seat.orders.send(Order::Status);
+    let status = std::iter::from_fn(|| seat.reports.recv_deadline(deadline).ok())
+        .find_map(|report| if let Report::Status(status) = report { Some(status) } else { None });
+    // `codem devices` puts the sound system before a name, which may be left out.
+    let plain =
+        |name: &Option<String>| Some(name.as_ref()?.to_lowercase().trim_start_matches("alsa:").to_owned());
+    status.is_some_and(|status| {
+        asked.iter().zip([status.input, status.output]).all(|(asked, used)| plain(asked) != plain(&used))
+    })
 }
 
 /// How other users of the station are told of this one.

@@ -104,7 +104,13 @@ impl Cli {
             2..2,
             config::read(&path)?.into_iter().filter(|word| !is_overridden(word)).map(Into::into),
         );
-        Self::try_parse_from(words).map(|cli| Some(cli.command)).map_err(|error| Failure::usage(&error))
+        let mut command = Self::try_parse_from(words).map_err(|error| Failure::usage(&error))?.command;
+        if let Command::Send(send::Args { station, .. }) | Command::Ping(ping::Args { station, .. }) =
+            &mut command
+        {
+            station.has_default_cards = options.config.is_none() && options.card_names() == [None, None];
+        }
+        Ok(Some(command))
     }
 }
 

@@ -64,7 +64,8 @@ pub fn run(options: &Options) -> Outcome {
     }
     let mut greeting: Vec<String> =
         [greeting + ".", unattended(options)].into_iter().chain(warning).collect();
-    let (desk, door) = Desk::open(settings.callsigns[0]);
+    let (mut desk, door) = Desk::open(settings.callsigns[0]);
+    desk.cards = options.card_names();
     services.desk = Some(desk);
     let path =
         options.control_path().map(Path::to_owned).or_else(|| control::default_path(settings.callsigns[0]));

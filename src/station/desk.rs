@@ -98,6 +98,8 @@ pub(super) struct Room<'a> {
 }
 
 pub struct Desk {
+    /// The names of the station's sound cards, for input and for output.
+    pub cards: [Option<String>; 2],
     callsign: Callsign,
     arrivals: Receiver<Chair>,
     chairs: Vec<Chair>,
@@ -113,6 +115,7 @@ impl Desk {
     pub fn open(callsign: Callsign) -> (Self, Door) {
         let (door, arrivals) = bounded(MAX_SEATS);
         let desk = Self {
+            cards: Default::default(),
             callsign,
             arrivals,
             chairs: Vec::new(),

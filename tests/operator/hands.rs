@@ -6,7 +6,7 @@ use std::os::unix::net::UnixStream;
 
 use serde_json::{Value, json};
 
-use crate::support::{Desk, Host, PATIENCE, Pair, random_bytes, wait_for};
+use crate::support::{CODEM, Desk, Host, PATIENCE, Pair, random_bytes, wait_for};
 
 /// A script on a station's control socket.
 struct Script(BufReader<UnixStream>);
@@ -43,6 +43,7 @@ fn scripts_chat_while_others_are_told_whose_the_link_is_and_send_goes_through_th
     writeln!(deaf.0.get_mut(), "{}", json!({"order": "hello", "name": "deaf", "watch": true})).unwrap();
     assert_eq!(far.refusal(json!({"order": "hello", "name": "far", "answer": true})), "");
     assert_eq!(near.refusal(json!({"order": "hello", "name": "the logger"})), "");
+    assert_eq!(near.until("\u{feff}{\"order\": \"status\"}\r", &["status", "refused"])["input"], "pipe");
     assert!(near.refusal("GET / HTTP/1.1").contains("not an order"));
     assert!(
         near.refusal(json!({"order": "send", "to": "N0BBB", "files": [{"name": "a", "path": "a"}]}))
@@ -64,7 +65,13 @@ fn scripts_chat_while_others_are_told_whose_the_link_is_and_send_goes_through_th
     assert!(String::from_utf8_lossy(&desk.attempt("codem attach").stderr).contains("several stations"));
 
     assert_eq!(near.until(json!({"order": "hang-up"}), &["ended"])["in_good_order"], true);
-    desk.configure("call = 'N0AAA'\n");
+    desk.configure("call = 'N0AAA'\naudio = 'stale'\n");
+    // Cards that are asked for are another radio's. Those of the default file are not.
+    for cards in ["--audio other", "--input other --output other"] {
+        let alone = desk.attempt(&format!("env ALSA_CONFIG_PATH=/dev/null {CODEM} send N0BBB a.bin {cards}"));
+        let log = String::from_utf8_lossy(&alone.stderr);
+        assert!(log.contains("no sound card") && log.contains("other"), "{log}");
+    }
     desk.run("codem send N0BBB a.bin");
     assert!(desk.read("inbox/a.bin") == file);
     assert_eq!(far.until("", &["received"])["from"], "N0AAA");

@@ -67,6 +67,11 @@ impl Options {
         self.control.as_deref().filter(|_| !self.is_control_off())
     }
 
+    /// The cards for input and for output, as far as they are named.
+    pub fn card_names(&self) -> [Option<String>; 2] {
+        [&self.input, &self.output].map(|own| own.clone().or(self.audio.clone()))
+    }
+
     /// `None` for the pipe.
     fn cards(&self) -> Outcome<Option<CardNames>> {
         if self.is_piped() {

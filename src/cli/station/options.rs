@@ -30,6 +30,9 @@ pub struct Options {
     /// Read no config file
     #[arg(long)]
     pub no_config: bool,
+    /// Whether the sound cards are those of the default config file, and were not asked for.
+    #[arg(skip)]
+    pub has_default_cards: bool,
     /// This station's callsign
     #[arg(long, value_name = "CALLSIGN")]
     pub call: Option<Callsign>,

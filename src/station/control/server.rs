@@ -153,7 +153,9 @@ fn read_orders(stream: Stream, orders: &Sender<Order>, watches: &AtomicBool) -> 
             .ok()
             .filter(|&count| count > 0)?;
         let is_endless = text.len() == MAX_LINE_BYTES && !text.ends_with(b"\n");
-        let order = match serde_json::from_slice(&text) {
+        // .NET starts a stream of text with a byte-order mark.
+        let text = text.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&text);
+        let order = match serde_json::from_slice(text) {
             _ if is_endless => Order::Malformed(format!("a line may have {} MiB", MAX_LINE_BYTES >> 20)),
             _ if text.trim_ascii().is_empty() => continue,
             Ok(order) => order,

@@ -147,6 +147,9 @@ pub enum LinkState {
 pub struct Summary {
     pub version: String,
     pub callsign: String,
+    /// The sound cards, as the station's options name them.
+    pub input: Option<String>,
+    pub output: Option<String>,
     pub phase: String,
     pub peer: Option<String>,
     pub owner: Option<String>,

@@ -69,6 +69,8 @@ impl Desk {
         Summary {
             version: env!("CARGO_PKG_VERSION").into(),
             callsign: self.callsign.to_string(),
+            input: self.cards[0].clone(),
+            output: self.cards[1].clone(),
             phase: format!("{:?}", progress.phase).to_lowercase(),
             peer: progress.peer.filter(|_| !is_idle).map(|call| call.to_string()),
             owner: self.owner().or(room.other_owner.map(|(name, _)| name)).map(str::to_owned),
