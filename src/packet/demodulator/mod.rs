@@ -20,8 +20,8 @@ use trellis::{LOOK_AHEAD, Pair, Window, energy, expected};
 use super::mode::{BAUD, DEVIATION_HZ, PacketMode};
 use super::soft::SoftBits;
 use crate::dsp::level::{db, mean, quantile};
-use crate::dsp::vector::mean_level;
 use crate::dsp::{C32, NOISE_BANDWIDTH_HZ};
+use crate::modem::classic::parts::quality::confidence;
 use crate::modem::{Quality, ToneSlice};
 
 /// Rounds of estimation and detection. A third gains under 0.1 dB.
@@ -88,7 +88,7 @@ impl Demodulated {
 
     /// The mean of |P(0) − P(1)| over these bits.
     pub fn confidence(&self, bits: Range<usize>) -> f32 {
-        mean(&self.soft.reliability[bits].iter().copied().map(mean_level).collect::<Vec<_>>())
+        confidence(&self.soft.reliability[bits])
     }
 
     /// The signal's centre during these bits, and the channel as they saw it.
