@@ -160,7 +160,7 @@ fn eight_stations_for_an_hour(seed: u64) -> (usize, usize, f64) {
 
 #[test]
 fn eight_stations_calling_at_random_for_an_hour_seldom_overlap() {
-    for seed in 1..=2 {
+    for seed in 1..=8 {
         let (whole, reported, overlap) = eight_stations_for_an_hour(seed);
         println!("{whole} transfers whole, {reported} reported, {:.1}% overlap", 100.0 * overlap);
         assert!(whole >= 40 && reported <= whole / 2 && overlap < 0.05);
