@@ -12,6 +12,13 @@ use super::outbound::{Outbound, Verdict};
 use crate::dsp::level::{db, from_db};
 use crate::modem::{Band, Burst, HeardControl, LengthClass, Mode, Quality, Rating, Received};
 
+/// The scale of the logistic curve whose deviation is [`UNCERTAINTY_DB`]. Derived: √3/π of it.
+const LOGISTIC_SCALE_DB: f32 = 0.55 * UNCERTAINTY_DB;
+/// Derived: a block that fails is sent at least twice.
+const MOST_REPEATED_SHARE: f32 = 0.5;
+
+// The rest are not derived, and none has been swept alone. Their measure is throughput in
+// `codem sim link` on `awgn`, `good` and `poor`.
 /// How many bursts' measurements are weighed, and how much less each counts than the next.
 const HISTORY: usize = 8;
 const HISTORY_DECAY: f32 = 0.7;
@@ -35,8 +42,6 @@ const LONGEST_BURST_SAMPLES: u64 = ms(20_000);
 /// A burst in a mode far above any that has worked is kept short, as it may well be wasted.
 const PROBE_SAMPLES: u64 = ms(2500);
 const PROBE_ABOVE_DB: f32 = 6.0;
-
-// The rest are not derived. Their measure is throughput in `codem sim link` on `awgn`, `good` and `poor`.
 /// The weight in the smoothed level of a control burst, which is brief, and of a data burst.
 const CONTROL_WEIGHT: f32 = 0.25;
 const BURST_WEIGHT: f32 = 0.5;
@@ -54,6 +59,27 @@ const BIAS_RANGE_DB: (f32, f32) = (-2.0, 6.0);
 /// A mode's handicap starts at this multiple of the spread that it is made for, and grows this fast.
 const SPREAD_TOLERANCE: f32 = 1.1;
 const SPREAD_PENALTY_DB: f32 = 10.0;
+/// It grows over no more than this many multiples, by when the mode is out of the running.
+const MOST_EXCESS_SPREAD: f32 = 3.0;
+/// The weight of a new measurement of the spreads.
+const SPREAD_WEIGHT: f32 = 0.5;
+/// Blocks are repeated until they have failed this often; a pinned mode has nothing else to try.
+const MOST_FAILURES: u32 = 4;
+const MOST_FAILURES_PINNED: u32 = 12;
+/// They are repeated while their sum would come within this of what they need.
+const HOPE_DB: f32 = 3.0;
+/// A short burst still lasts this many preambles, or it would be mostly overhead.
+const PROBE_PREAMBLES: u64 = 6;
+/// A surprise moves its own mode by this much, and more for each decibel of margin, up to the last.
+const PENALTY_GAIN_DB: f32 = 0.6;
+const PENALTY_PER_MARGIN: f32 = 0.5;
+const MOST_MARGIN_DB: f32 = 12.0;
+/// What each burst that brings data gives back to the faith in repeats.
+const FAITH_STEP: f32 = 0.1;
+/// The share of the ideal gain that summing repeats achieves.
+const REPEAT_EFFICIENCY: f32 = 0.7;
+/// Under its rating a mode's repeats lose a further decibel in so many, as its estimates fail.
+const DB_PER_REPEAT_LOSS_DB: f32 = 4.0;
 
 /// The level that a mode needs on a steady channel.
 fn need_db(mode: Mode) -> f32 {
@@ -124,7 +150,7 @@ impl Advisor {
     pub fn handle_burst(&mut self, burst: &Received, brought_data: bool) {
         self.barren_bursts = if brought_data { 0 } else { self.barren_bursts + 1 };
         self.faith_in_repeats = match self.barren_bursts {
-            0 => (self.faith_in_repeats + 0.1).min(1.0),
+            0 => (self.faith_in_repeats + FAITH_STEP).min(1.0),
             1..=PATIENCE_BURSTS => self.faith_in_repeats,
             _ => self.faith_in_repeats / 2.0,
         };
@@ -140,7 +166,8 @@ impl Advisor {
             level_db = level_db.min(self.levels_db()[0].max(self.level_db - UNKNOWN_FADING_DB));
         }
         if good_share > 0.0 || plain_db > CLEAR_LEVEL_DB {
-            let smooth = |old: &mut f32, new: Option<f32>| *old += 0.5 * (new.unwrap_or(*old) - *old);
+            let smooth =
+                |old: &mut f32, new: Option<f32>| *old += SPREAD_WEIGHT * (new.unwrap_or(*old) - *old);
             smooth(&mut self.delay_ms, quality.delay_spread_ms);
             smooth(&mut self.doppler_hz, quality.doppler_spread_hz);
         }
@@ -210,7 +237,8 @@ impl Advisor {
             (OUTER_MEMORY * self.bias_db + OUTER_GAIN_DB * surprise).clamp(BIAS_RANGE_DB.0, BIAS_RANGE_DB.1);
         self.penalty_db.iter_mut().for_each(|penalty_db| *penalty_db *= OUTER_MEMORY);
         // A failure with much margin in hand means that the mode does not suit the channel.
-        self.penalty_db[usize::from(mode.id())] += surprise * (0.6 + 0.5 * margin_db.clamp(0.0, 12.0));
+        self.penalty_db[usize::from(mode.id())] +=
+            surprise * (PENALTY_GAIN_DB + PENALTY_PER_MARGIN * margin_db.clamp(0.0, MOST_MARGIN_DB));
     }
 
     fn need_db(&self, mode: Mode) -> f32 {
@@ -219,7 +247,7 @@ impl Advisor {
         need_db(mode)
             + self.bias_db
             + self.penalty_db[usize::from(mode.id())]
-            + SPREAD_PENALTY_DB * (excess - SPREAD_TOLERANCE).clamp(0.0, 3.0)
+            + SPREAD_PENALTY_DB * (excess - SPREAD_TOLERANCE).clamp(0.0, MOST_EXCESS_SPREAD)
     }
 }
 
@@ -233,12 +261,13 @@ fn goodput(mode: Mode) -> f32 {
 
 /// The chance that a block arrives with this margin over its mode's rating.
 fn success(margin_db: f32) -> f32 {
-    1.0 / (1.0 + ((MIDPOINT_DB - margin_db) / (0.55 * UNCERTAINTY_DB)).exp())
+    1.0 / (1.0 + ((MIDPOINT_DB - margin_db) / LOGISTIC_SCALE_DB).exp())
 }
 
 /// The share of a mode's rate that is left when failed blocks are repeated until they add up.
 fn useful_share(margin_db: f32, faith_in_repeats: f32) -> f32 {
-    let repeated = (0.7 * from_db(margin_db)).min(0.5) * from_db(margin_db.min(0.0) / 4.0);
+    let repeated = (REPEAT_EFFICIENCY * from_db(margin_db)).min(MOST_REPEATED_SHARE)
+        * from_db(margin_db.min(0.0) / DB_PER_REPEAT_LOSS_DB);
     success(margin_db) + (1.0 - success(margin_db)) * repeated * faith_in_repeats
 }
 
@@ -290,9 +319,6 @@ impl Selector {
     /// Incremental redundancy is worth sending while, with it, the failed blocks should add up to enough.
     /// A few failures among many ride in the next fresh burst instead, and save a turnaround.
     fn repeat_mode(&self, outbound: &Outbound, mode: Mode) -> Option<Mode> {
-        const MOST_FAILURES: u32 = 4;
-        const MOST_FAILURES_PINNED: u32 = 12;
-        const HOPE_DB: f32 = 3.0;
         let failed = outbound.failed().filter(|failed| failed.mode.is_native() && failed.were_most)?;
         if self.pinned.is_some() {
             return (failed.failures < MOST_FAILURES_PINNED).then_some(mode);
@@ -309,7 +335,7 @@ impl Selector {
         let limit_samples = if self.pinned.is_some() || is_proven && self.misses == 0 {
             LONGEST_BURST_SAMPLES
         } else {
-            PROBE_SAMPLES.max(6 * mode.class().samples() as u64).min(LONGEST_BURST_SAMPLES)
+            PROBE_SAMPLES.max(PROBE_PREAMBLES * mode.class().samples() as u64).min(LONGEST_BURST_SAMPLES)
         };
         let mut payload_bytes = mode.packet_bytes();
         while mode.burst_samples(payload_bytes) as u64 > limit_samples

@@ -10,10 +10,11 @@ use crate::modem::options::Options;
 use crate::modem::quality::Quality;
 use crate::modem::waveform::{Capture, Decoded, Demodulated};
 
-/// Turns of estimation, and decoder iterations in each: normally, and in a hurry.
+/// Turns of estimation, and decoder iterations in each: normally, and in a hurry. Chosen, not tuned:
+/// they bound the time spent on a burst that fails, and the ratings are measured with them.
 const EFFORT: (usize, usize) = (4, 60);
 const HURRIED_EFFORT: (usize, usize) = (1, 20);
-/// The LLR of a bit that is known.
+/// The LLR of a bit that is known. Derived: from 17 on, its probability is one in `f32`.
 const CERTAIN: f32 = 30.0;
 // A block's supply is the mutual information in its LLRs over its length. Tuned on `poor`.
 /// Under this supply decoding cannot succeed, so iterations are not spent.

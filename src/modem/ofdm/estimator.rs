@@ -26,6 +26,7 @@ use crate::dsp::vector::dot;
 use crate::modem::doppler::Doppler;
 use crate::modem::stacking::LONGEST_ECHO_S;
 
+// Those that are neither derived nor tuned are choices that the ratings were measured with.
 /// The Doppler spectrum's standard deviation before anything is known.
 const FIRST_DEVIATION_HZ: f64 = 3.0;
 /// Derived: polar flutter has a deviation of 15 Hz.
@@ -45,7 +46,9 @@ const PATH_GATE: (f32, f32) = (3.0, 3.5);
 const SIDELOBE_SHARE: f32 = 0.12;
 /// The first pass takes the strongest path, and its neighbours down to this share, however weak.
 const FIRST_PATH_SHARE: f32 = 0.7;
-/// The mean square of a Hann taper.
+/// Such a path starts with at least this excess over the noise, since one of no power could never grow.
+const LEAST_EXCESS: f32 = 0.01;
+/// The mean square of a Hann taper. Derived: 3/8.
 const TAPER_POWER: f32 = 0.375;
 
 pub struct Estimator {
@@ -134,7 +137,8 @@ impl Estimator {
         (0..delays)
             .filter(|&bin| excess[bin] >= threshold)
             .map(|bin| {
-                let mut path = vec![C32::from((excess[bin].max(0.01) * power_per_excess).sqrt()); carriers];
+                let mut path =
+                    vec![C32::from((excess[bin].max(LEAST_EXCESS) * power_per_excess).sqrt()); carriers];
                 shift(&mut path, -(bin as f64) / delays as f64, 0.0);
                 path
             })
@@ -211,13 +215,30 @@ mod tests {
         (db(mean_power(&errors)), db(estimator.error))
     }
 
+    /// Wiener's least error, Σ ∫ S / (1 + wS) df, for equal components with Gaussian spectra S of
+    /// this deviation, where w is the SNR that a symbol's pilots have together.
+    fn wiener_error_db(components: usize, deviation_hz: f64) -> f32 {
+        const STEPS: usize = 10_000;
+        let (deviation, snr) = (deviation_hz * FORMAT.period_s(), 10.0 * 75.0 / 7.0);
+        let peak = 1.0 / (components as f64 * deviation * std::f64::consts::TAU.sqrt());
+        let density =
+            |step: usize| peak * (-0.5 * ((step as f64 / STEPS as f64 - 0.5) / deviation).powi(2)).exp();
+        let error: f64 = (0..STEPS).map(density).map(|density| density / (1.0 + snr * density)).sum();
+        db((components as f64 * error / STEPS as f64) as f32)
+    }
+
     #[test]
-    fn a_known_channel_is_found_as_well_as_the_estimator_claims() {
-        // One pilot alone would leave −10 dB. Two equal paths share their components, and so both spectra.
-        for (paths, most_db) in [(&[(0.0, 0.0)][..], -33.0), (&[(-1e-3, 1.5), (1e-3, -1.5)], -19.0)] {
+    fn a_known_channel_is_found_nearly_as_well_as_wieners_bound_allows() {
+        // A steady path is a line one bin wide: −34 dB. Equal paths share two components, so each has a
+        // spectrum that spans both shifts: −21.7 dB if that were known, and learning it may cost 2 dB.
+        let one_bin_hz = 1.0 / (SYMBOLS as f64 * FORMAT.period_s());
+        for (paths, most_db) in [
+            (&[(0.0, 0.0)][..], wiener_error_db(1, one_bin_hz)),
+            (&[(-1e-3, 1.5), (1e-3, -1.5)], wiener_error_db(2, 1.5) + 2.0),
+        ] {
             let (error_db, claimed_db) = errors_db(paths);
             assert!(
-                error_db < most_db && (claimed_db - error_db).abs() < 6.0,
+                error_db < most_db && (claimed_db - error_db).abs() < 4.0,
                 "{paths:?}: {error_db}, {claimed_db}"
             );
         }

@@ -6,7 +6,8 @@
 
 use crate::dsp::level::quantile;
 
-/// Symbols either side of a cell that make up its patch.
+/// Symbols either side of a cell that make up its patch. Chosen, not tuned: enough to average over,
+/// and short enough to follow Morse.
 const PATCH_REACH: usize = 3;
 // These were tuned on carriers, Morse and static crashes, to cost under 0.1 dB on white noise.
 /// While carriers are sought, no cell counts for more than this many times the usual power.

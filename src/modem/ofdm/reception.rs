@@ -14,10 +14,13 @@ use crate::dsp::level::{mean, mean_power};
 use crate::fec::bits::{Sequence, level};
 use crate::modem::waveform::Damage;
 
+// Those that are neither derived nor tuned are limits, chosen to keep one wild estimate from ruling.
 /// Added to every cell, so that digital silence cannot put a ratio of powers beyond `f32`.
 const DITHER: f32 = 1e-4;
 /// A symbol is scaled up for what was blanked of it, but as if at least this share were left.
 const LEAST_INTACT: f32 = 0.05;
+/// From this share it counts as whole. Derived: what is missing smears at −30 dB.
+const WHOLE: f32 = 0.999;
 /// Passes over the pilots stop when the floor falls by less than this: 0.5 dB.
 const SETTLED: f32 = 0.9;
 /// A quiet subcarrier is believed to have no less than this share of the usual noise.
@@ -60,7 +63,7 @@ impl<'a> Reception<'a> {
             let intact = damage
                 .intact_share(symbol_edge(symbol)..symbol_edge(symbol + 1), 0.0..f32::MAX)
                 .max(LEAST_INTACT);
-            if intact < 0.999 {
+            if intact < WHOLE {
                 row.iter_mut().for_each(|cell| *cell /= intact);
                 reception.smear[symbol] = 1.0 / intact - 1.0;
             }

@@ -15,6 +15,14 @@ use crate::modem::quality::{
 const REMADE_S: f64 = 1.0;
 /// Distortion under this share of the noise is known well enough to be taken out of it.
 const NEGLIGIBLE: f32 = 0.2;
+/// Under this, two terms of the series for ln(1 + SNR) are closer than [`ln`] is. Derived: they err by SNR³/3.
+const SERIES_SNR: f32 = 0.1;
+/// The shortest bursts that report a clock error and a Doppler spread. Chosen, not tuned: in a shorter
+/// one the timing moves by under 0.2 ms at 100 ppm, and a 1 Hz fade has hardly begun.
+const LEAST_FOR_CLOCK_S: f64 = 2.0;
+const LEAST_FOR_DOPPLER_S: f64 = 0.7;
+/// The constellation shows cells with this share of the mean SNR. It affects only the picture.
+const SHOWN_SHARE: f32 = 0.5;
 
 impl Reception<'_> {
     /// The noise can hide under the sender's clipping. With the cells `sent` known, the clipping can
@@ -57,9 +65,11 @@ impl Reception<'_> {
                 power * (self.floor + self.distortion * power) / (noise * self.floor)
             })
             .collect();
-        let nats =
-            snr.iter().map(|&snr| if snr < 0.1 { snr - 0.5 * snr * snr } else { ln(1.0 + snr) }).sum::<f32>()
-                / snr.len() as f32;
+        let nats = snr
+            .iter()
+            .map(|&snr| if snr < SERIES_SNR { snr - 0.5 * snr * snr } else { ln(1.0 + snr) })
+            .sum::<f32>()
+            / snr.len() as f32;
         let rows = ((SLICE_S / format.period_s()).round() as usize).max(1);
         let slices = snr.chunks(rows * carriers).map(|snr| {
             let by_tone = |measure: &dyn Fn(f32) -> f32| -> Vec<f32> {
@@ -76,9 +86,10 @@ impl Reception<'_> {
             snr_db: db((mean_power(gain) + self.estimator.error) / self.floor * to_channel),
             effective_snr_db: Some(db(nats.exp_m1() * to_channel)),
             offset_hz: track.offset_at(duration_s / 2.0) as f32,
-            clock_ppm: (duration_s > 2.0).then_some(track.clock as f32 * 1e6),
+            clock_ppm: (duration_s > LEAST_FOR_CLOCK_S).then_some(track.clock as f32 * 1e6),
             delay_spread_ms: Some(1e3 * across.spread() / format.spacing_hz() as f32),
-            doppler_spread_hz: (duration_s > 0.7).then(|| along.spread() / format.period_s() as f32),
+            doppler_spread_hz: (duration_s > LEAST_FOR_DOPPLER_S)
+                .then(|| along.spread() / format.period_s() as f32),
             tones_hz: (0..carriers).map(|carrier| format.carrier_hz(carrier) as f32).collect(),
             slices: slices.collect(),
             constellation: self.constellation(&snr),
@@ -97,7 +108,7 @@ impl Reception<'_> {
 
     /// Equalised cells from among those not in a fade.
     fn constellation(&self, snr: &[f32]) -> Vec<C32> {
-        let least_snr = 0.5 * mean(snr);
+        let least_snr = SHOWN_SHARE * mean(snr);
         let shown = |place: &usize| snr[*place] > least_snr;
         let stride = (self.cells.len() / CONSTELLATION_POINTS) | 1;
         let mut points: Vec<C32> =

@@ -9,6 +9,17 @@ use crate::dsp::{C32, RATE_HZ, crest};
 
 /// Tuned for the lowest peaks in six rounds.
 const OVERSHOOT: [f32; 6] = [1.0, 1.6, 2.2, 3.0, 3.0, 3.5];
+// The rest are chosen, not derived. They shape the signal, so the ratings and `Grid::distortion` are
+// measured with them.
+/// The filter between rounds passes to this far inside the band's edge, and stops from this multiple
+/// of the edge and this much more.
+const PASS_INSIDE_HZ: f64 = 45.0;
+const STOP_FROM: (f64, f64) = (1.06, 35.0);
+/// The attenuation of that filter, and of the skirt.
+const ROUND_STOP_DB: f64 = 40.0;
+const SKIRT_STOP_DB: f64 = 50.0;
+/// The last clip is not filtered, so it takes only what is this far over the limit: 0.2 dB.
+const LAST_CLIP: f32 = 1.02;
 
 impl Format {
     /// The signal of these cells around 0 Hz at the audio rate, unclipped and of unit mean power.
@@ -37,12 +48,13 @@ impl Grid {
         let filter = |(pass_hz, stop_hz): (f64, f64), attenuation_db: f64| {
             BlockFilter::new(&low_pass(pass_hz / RATE_HZ, stop_hz / RATE_HZ, attenuation_db))
         };
-        let mut signal = filter(self.format.skirt_hz, 50.0).apply(&self.format.baseband(cells));
+        let mut signal = filter(self.format.skirt_hz, SKIRT_STOP_DB).apply(&self.format.baseband(cells));
         let edge_hz = self.format.width_hz() / 2.0;
-        let mut in_band = filter((edge_hz - 45.0, edge_hz * 1.06 + 35.0), 40.0);
+        let mut in_band =
+            filter((edge_hz - PASS_INSIDE_HZ, edge_hz * STOP_FROM.0 + STOP_FROM.1), ROUND_STOP_DB);
         let limit = from_db(self.clip_db).sqrt();
         crest::reduce(&mut signal, limit, &OVERSHOOT, &mut in_band);
-        crest::clip(&mut signal, 1.02 * limit);
+        crest::clip(&mut signal, LAST_CLIP * limit);
         crest::taper(&mut signal, EDGE * DECIMATION);
         shift(&mut signal, CENTRE_HZ / RATE_HZ, 0.0);
         signal
