@@ -15,7 +15,7 @@ const OVERDRIVE_DB: f32 = -22.0;
 /// A passband that starts above the first of these, or ends below the second, slows the wide modes.
 const WIDE_ENOUGH_HZ: (f32, f32) = (450.0, 2550.0);
 /// Half of the offset that the receiver can follow.
-const MISTUNED_HZ: f32 = 50.0;
+const LARGE_OFFSET_HZ: f32 = 50.0;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -158,7 +158,7 @@ fn table(callee: Callsign, report: &PathReport) -> String {
         (report.back.distortion_db > Some(OVERDRIVE_DB), format!("{callee}'s signal is distorted: its transmitter, or your input, is overdriven.")),
         (is_wide && is_narrow(&report.there), format!("Your transmit filter, or {callee}'s receive filter, cuts the wide modes.")),
         (is_wide && is_narrow(&report.back), format!("Your receive filter, or {callee}'s transmit filter, cuts the wide modes.")),
-        (report.back.offset_hz.abs() > MISTUNED_HZ, format!("The two radios are {:.0} Hz apart: check the dial.", report.back.offset_hz.abs())),
+        (report.back.offset_hz.abs() > LARGE_OFFSET_HZ, format!("The two radios are {:.0} Hz apart: check the dial.", report.back.offset_hz.abs())),
     ];
     lines.extend(advice.into_iter().filter_map(|(applies, line)| applies.then_some(line)));
     lines.join("\n")

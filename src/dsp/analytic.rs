@@ -5,7 +5,7 @@ use super::filter::low_pass;
 use super::oscillator::shift;
 use super::{C32, HOP, RATE_HZ};
 
-/// What is kept: every mode, mistuned by 100 Hz, and little that folds over at a quarter the rate.
+/// What is kept: every mode, 100 Hz off frequency, and little that folds over at a quarter the rate.
 const PASSBAND_HZ: (f64, f64) = (130.0, 3080.0);
 const TRANSITION_HZ: f64 = 120.0;
 

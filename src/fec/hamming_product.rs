@@ -156,7 +156,7 @@ mod tests {
     use crate::channel::{gaussian, random, random_bits};
 
     #[test]
-    fn a_lines_soft_values_are_those_of_a_search_over_every_word() {
+    fn a_lines_llrs_are_those_of_a_search_over_every_word() {
         let mut random = random(2);
         let line: [f32; SIDE] = from_fn(|_| gaussian(&mut random));
         let words: Vec<Vec<u8>> = (0..1 << DATA_SIDE).map(|data| HAMMING.word(data).collect()).collect();

@@ -8,7 +8,7 @@ use crate::modem::Transmission;
 pub struct Account {
     /// Preambles and postambles of data bursts.
     pub headers: u64,
-    /// Bodies, probes included: the first transmission of data, and further parity or repeats.
+    /// Bodies, probes included: the first transmission of data, and incremental redundancy or repeats.
     pub new_data: u64,
     pub repeats: u64,
     /// Of those, bodies whose header was not heard.

@@ -242,7 +242,9 @@ pub(super) mod segment {
     }
 }
 
-/// Which blocks of a burst arrived. Bit `i` stands for blocks `i`, `i + 8` and so on, all good.
+/// The selective acknowledgement: which blocks of a burst arrived. Bit `i` stands for blocks `i`,
+/// `i + 8` and so on, all good.
+#[doc(alias = "selective acknowledgement")]
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(super) struct Receipt {
     pub bits: u8,

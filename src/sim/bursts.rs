@@ -90,7 +90,7 @@ pub fn error_patterns(lab: Lab, circuit: &Circuit, snr_db: f64) -> Table {
 }
 
 /// The SNR at which a tenth of the blocks are lost on white noise: with real acquisition at the
-/// limits of mistuning and clock error, and with the time and frequency given.
+/// limits of frequency offset and clock error, and with the time and frequency given.
 pub fn synchronisation_loss(lab: Lab, modes: &[Mode]) -> Table {
     let mut table = Table::new(
         "SNR at which 10% of blocks are lost",
@@ -114,7 +114,9 @@ pub fn synchronisation_loss(lab: Lab, modes: &[Mode]) -> Table {
         });
         table.push([Cell::text(mode), db_cell(given), db_cell(found), db_cell(gap_db(found, given))]);
     }
-    table.note("White noise. The audio path has ±100 Hz of mistuning and ±100 ppm of clock error to find.");
+    table.note(
+        "White noise. The audio path has ±100 Hz of frequency offset and ±100 ppm of clock error to find.",
+    );
     table
 }
 

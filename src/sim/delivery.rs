@@ -86,8 +86,8 @@ impl fmt::Display for Subject {
 pub struct Trial {
     /// The channel.
     pub conditions: Conditions,
-    /// Each burst is further mistuned at random, by up to this either way.
-    pub mistuning_hz: f64,
+    /// Each burst gets a further frequency offset at random, of up to this either way.
+    pub random_offset_hz: f64,
     /// The same for its clock.
     pub clock_error_ppm: f64,
     /// The receiver's settings.
@@ -106,9 +106,9 @@ pub struct Fate {
 }
 
 impl Trial {
-    /// The usual trial: up to 100 Hz of mistuning and 100 ppm of clock error.
+    /// The usual trial: up to 100 Hz of frequency offset and 100 ppm of clock error.
     pub fn new(conditions: Conditions) -> Self {
-        Self { conditions, mistuning_hz: 100.0, clock_error_ppm: 100.0, options: Options::default() }
+        Self { conditions, random_offset_hz: 100.0, clock_error_ppm: 100.0, options: Options::default() }
     }
 
     /// Sends one burst.
@@ -116,7 +116,7 @@ impl Trial {
         let sent = subject.draw(seed);
         let mut random = random(seed.rotate_left(32));
         let mut conditions = Conditions { snr_db, ..self.conditions.clone() };
-        conditions.offset_hz += self.mistuning_hz * random.random_range(-1.0..1.0);
+        conditions.offset_hz += self.random_offset_hz * random.random_range(-1.0..1.0);
         conditions.clock_ppm += self.clock_error_ppm * random.random_range(-1.0..1.0);
         let events = Receiver::hear_whole(
             &conditions.apply_padded(&transmit(&sent), PAD_S, random.random()),

@@ -114,8 +114,8 @@ impl Levels {
                 quantile(&mut noise[steps].to_vec(), 0.5) / (1.0 - 0.3 / freedom)
             };
             let (level_before, level_after) = (usual(before.clone()), usual(after.clone()));
-            let is_sound = is_live[before.start / ROW_STEPS] && is_live[(after.end - 1) / ROW_STEPS];
-            if !(is_sound && peak > threshold * level_after && peak > RISE_UNDER_AGC * level_before) {
+            let has_audio = is_live[before.start / ROW_STEPS] && is_live[(after.end - 1) / ROW_STEPS];
+            if !(has_audio && peak > threshold * level_after && peak > RISE_UNDER_AGC * level_before) {
                 continue;
             }
             let across = |steps: std::ops::Range<usize>, measure: fn(&[f32]) -> f32| {

@@ -32,7 +32,7 @@ pub struct Args {
     no_blanker: bool,
     #[command(flatten)]
     impairments: Impairments,
-    /// Mistune each burst at random, by up to this either way, on top of --offset
+    /// Give each burst a random frequency offset of up to this either way, on top of --offset
     #[arg(long, value_name = "HZ", default_value_t = 100.0, value_parser = within(0.0, 3000.0))]
     random_offset: f64,
     /// The same for the clock, on top of --ppm
@@ -88,7 +88,7 @@ impl Args {
 
     fn trial(&self) -> Outcome<Trial> {
         let mut trial = Trial::new(self.impairments.conditions(SAMPLE_RATE_HZ)?);
-        (trial.mistuning_hz, trial.clock_error_ppm) = (self.random_offset, self.random_ppm);
+        (trial.random_offset_hz, trial.clock_error_ppm) = (self.random_offset, self.random_ppm);
         (trial.options.notch, trial.options.blanker) = (!self.no_notch, !self.no_blanker);
         Ok(trial)
     }

@@ -45,7 +45,7 @@ fn body(mode: Mode, payload: &[u8]) -> (Vec<u8>, Vec<C32>) {
 }
 
 #[test]
-fn every_mode_arrives_mistuned_drifting_and_off_clock_and_measures_all_that() {
+fn every_mode_arrives_off_frequency_drifting_and_off_clock_and_measures_all_that() {
     for (mode, seed) in classic().zip(0..) {
         let sign = if seed % 2 == 0 { 1.0 } else { -1.0 };
         let snr_db = mode.rating().awgn_db + 4.0;

@@ -48,7 +48,7 @@ mod tests {
     use crate::fec::bits::Sequence;
 
     #[test]
-    fn predicts_the_crosstalk_of_a_rising_gain() {
+    fn predicts_the_interference_of_a_rising_gain() {
         let format = Format { useful: 96, guard: 10, carriers: 31, skirt_hz: (1000.0, 1400.0) };
         let mut sequence = Sequence::new(1);
         let sent = Qam::Qpsk.map(&(0..2 * 31 * 6).map(|_| sequence.bit()).collect::<Vec<u8>>());

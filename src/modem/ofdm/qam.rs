@@ -108,7 +108,7 @@ mod tests {
     use crate::fec::bits::from_number;
 
     #[test]
-    fn soft_values_match_a_search_of_all_points() {
+    fn llrs_match_a_search_of_all_points() {
         let mut rng = random(1);
         for qam in [Qam::Qpsk, Qam::Qam16, Qam::Qam64, Qam::Qam256] {
             let width = qam.bits_per_cell();

@@ -119,7 +119,7 @@ pub fn rejection(lab: Lab, ks: &[u8]) -> Table {
         }
     }
     table.note(format!(
-        "White noise at {SNR_DB} dB. The modem also rejects words whose soft values promise too many errors."
+        "White noise at {SNR_DB} dB. The modem also rejects words whose LLRs promise too many errors."
     ));
     table
 }

@@ -74,7 +74,7 @@ pub fn detectors(lab: Lab) -> Table {
     table.note(
         "Bandwidth is one-sided, over the channel's bit rate; Eb is that of a channel bit. Timing is given.",
     );
-    table.note("After sequence estimation the code gets hard bits, the paper's weighting by the envelope, or max-log soft values.");
+    table.note("After sequence estimation the code gets hard bits, the paper's weighting by the envelope, or max-log LLRs.");
     table
 }
 

@@ -173,7 +173,7 @@ mod tests {
     use crate::fec::bits::from_number;
 
     #[test]
-    fn soft_values_are_those_of_a_search_over_every_sequence() {
+    fn llrs_are_those_of_a_search_over_every_sequence() {
         const FREE_BITS: usize = 8;
         let mut random = random(1);
         let predictor = Predictor::for_flat_fading(0.1, 1.0);

@@ -22,7 +22,7 @@ const CONTEXT_FRAMES: usize = 57;
 const STRETCH_FRAMES: usize = STEP_FRAMES + 2 * CONTEXT_FRAMES;
 /// Frames kept on each side of a stretch, for timing to move into.
 const SPARE_FRAMES: usize = 2;
-const MAX_MISTUNING_HZ: f64 = 120.0;
+const MAX_OFFSET_HZ: f64 = 120.0;
 
 /// What became of the 16-bit words.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -133,7 +133,7 @@ impl RawReceiver {
         let nominal_hz = self.mode.plan().doppler_tone_hz?;
         let Some(lock) = &self.lock else {
             let found: Vec<Option<f64>> =
-                signals.iter().map(|signal| find_tone(signal, nominal_hz, MAX_MISTUNING_HZ)).collect();
+                signals.iter().map(|signal| find_tone(signal, nominal_hz, MAX_OFFSET_HZ)).collect();
             let any = found.iter().flatten().next()?;
             return Some(found.iter().map(|own| own.unwrap_or(*any)).collect());
         };
@@ -174,7 +174,7 @@ impl RawReceiver {
         for (frame, words) in (CONTEXT_FRAMES..).zip(words.chunks(words.len() / STEP_FRAMES)) {
             released.extend(gate.pass(words, &stretch.powers[frame..]));
         }
-        let fine = stretch.tracks.iter().map(|track| f64::from(track.mistuning_hz));
+        let fine = stretch.tracks.iter().map(|track| f64::from(track.offset_hz));
         let offsets_hz = offsets_hz.iter().zip(fine).map(|(coarse, fine)| coarse + fine).collect();
         self.lock = gate.is_open().then_some(Lock { offsets_hz, gate });
         released
@@ -201,7 +201,7 @@ fn find_tone(signal: &[C32], nominal_hz: f64, reach_hz: f64) -> Option<f64> {
     let spectrum = summed_spectrum(signal, LEN);
     let around = |reach_hz: f64| bins(nominal_hz - reach_hz..nominal_hz + reach_hz, LEN);
     let peak = around(reach_hz).start + arg_max(spectrum.get(around(reach_hz))?);
-    let floor = quantile(&mut spectrum.get(around(MAX_MISTUNING_HZ))?.to_vec(), 0.5);
+    let floor = quantile(&mut spectrum.get(around(MAX_OFFSET_HZ))?.to_vec(), 0.5);
     let &[before, at, after] = spectrum.get(peak.checked_sub(1)?..peak + 2)? else { return None };
     let bin = peak as f64 + f64::from(peak_fraction(before.ln(), at.ln(), after.ln()));
     (at > CLEAR * floor).then_some(bin * RATE_HZ / LEN as f64 - nominal_hz)

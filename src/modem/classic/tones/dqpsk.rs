@@ -45,7 +45,7 @@ pub struct Detected {
     /// The channel that they came through.
     pub quality: Quality,
     /// The frequency offset that was left in the frames.
-    pub mistuning_hz: f32,
+    pub offset_hz: f32,
     /// The noise that each tone's decision leaves unexplained.
     pub misfits: Vec<f32>,
 }
@@ -57,7 +57,7 @@ pub fn detect(heard: &ToneDecisions) -> Detected {
     let tones = heard.plan.tones;
     let pairs = || heard.amplitudes.iter().zip(heard.amplitudes.iter().skip(tones));
     let mut changes: Vec<C32> = pairs().map(|(last, next)| next * last.conj()).collect();
-    let mistuning_hz: f32 = (0..2).map(|pass| follow_frequency(&mut changes, heard, pass == 0)).sum();
+    let offset_hz: f32 = (0..2).map(|pass| follow_frequency(&mut changes, heard, pass == 0)).sum();
     let powers: Vec<f32> = pairs().map(|(last, next)| (last.norm_sqr() + next.norm_sqr()) / 2.0).collect();
     let misfits: Vec<f32> =
         powers.iter().zip(&changes).map(|(power, &change)| power - off_grid(change).re).collect();
@@ -75,11 +75,11 @@ pub fn detect(heard: &ToneDecisions) -> Detected {
     let power = mean(&powers);
     let tone_power = (power * power - mean(&steps)).max(0.0).sqrt();
     let mut quality = heard.quality(tone_power, power - tone_power, &looks);
-    quality.offset_hz += mistuning_hz;
+    quality.offset_hz += offset_hz;
     let points: Vec<C32> =
         changes.iter().map(|change| change / change.norm_sqr().max(1e-30).sqrt().sqrt()).collect();
     quality.constellation = constellation(&points);
-    Detected { soft, quality, mistuning_hz, misfits }
+    Detected { soft, quality, offset_hz, misfits }
 }
 
 /// The channel in the last half second of a capture that stops short.
