@@ -11,8 +11,8 @@ use cpal::{BufferSize, Data, FromSample, Sample, SampleFormat, Stream, StreamCon
 use ringbuf::traits::{Consumer, Observer, Producer, Split};
 use ringbuf::{HeapCons, HeapProd, HeapRb};
 
-use super::Error;
 use super::devices::{Direction, find, unusable};
+use super::error::Error;
 use super::pcm::tame;
 use super::source::{Format, Source};
 use crate::platform::MutedStderr;

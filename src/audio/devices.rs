@@ -21,7 +21,7 @@ use cpal::traits::{DeviceTrait, HostTrait};
 use cpal::{Device, SupportedStreamConfig};
 use serde::Serialize;
 
-use super::Error;
+use super::error::Error;
 use crate::platform::MutedStderr;
 
 /// Whether a card is two devices, one for each direction, as on Windows and macOS. Their ids mean

@@ -6,10 +6,11 @@ use std::path::Path;
 
 use symphonia::core::io::ReadOnlySource;
 
+use super::au;
 use super::compressed::Compressed;
+use super::error::Error;
 use super::source::{RawFormat, Source};
 use super::wav_reader::WavReader;
-use super::{Error, au};
 
 /// Opens a file, or standard input for `-`.
 pub fn open(path: &Path, raw: Option<RawFormat>) -> Result<Box<dyn Source>, Error> {

@@ -24,7 +24,7 @@ pub struct Resampler {
 }
 
 impl Resampler {
-    /// Both rates must be within [`super::RATES_HZ`].
+    /// Both rates must be within [`RATES_HZ`](super::error::RATES_HZ).
     pub fn new(from_hz: u32, to_hz: u32) -> Self {
         let ratio = f64::from(to_hz) / f64::from(from_hz);
         let engine = (from_hz != to_hz).then(|| {

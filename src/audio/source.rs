@@ -1,7 +1,7 @@
 //! What every reader of audio gives: frames in a known format, a piece at a time.
 
+use super::error::{Error, MAX_CHANNELS, check_rate};
 use super::pcm::RawEncoding;
-use super::{Error, MAX_CHANNELS, check_rate};
 
 /// The shape of a stream of samples.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

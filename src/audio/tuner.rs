@@ -2,7 +2,7 @@
 //! Retuning is Weaver's method ("A third method of generation and detection of single-sideband
 //! signals", 1956).
 
-use super::Error;
+use super::error::Error;
 use super::resample::Resampler;
 use super::source::{Format, Source};
 use crate::dsp::filter::low_pass;

@@ -5,7 +5,7 @@
 
 use std::io::{self, Read};
 
-use super::Error;
+use super::error::Error;
 use super::pcm::{Encoding, Kind};
 use super::source::{Format, Source};
 

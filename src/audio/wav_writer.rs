@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 use std::path::Path;
 
-use super::Error;
+use super::error::Error;
 use super::pcm::encode_i16;
 use super::source::Format;
 use crate::files::Output;

@@ -4,7 +4,7 @@
 use std::collections::VecDeque;
 use std::f64::consts::{PI, SQRT_2};
 
-use super::{Random, complex_gaussian, random};
+use super::randomness::{Random, complex_gaussian, random};
 use crate::dsp::C32;
 
 /// The Doppler spectrum of a fading path.

@@ -5,8 +5,9 @@ use std::sync::Arc;
 
 use rand::RngExt;
 
+use super::chunk::{CHUNK_SAMPLES, Chunk};
+use super::randomness::{Random, gaussian, random};
 use super::receiver::SsbFilter;
-use super::{Channel, Chunk, Random, gaussian, random};
 use crate::dsp::NOISE_BANDWIDTH_HZ;
 use crate::dsp::level::from_db;
 
@@ -150,7 +151,7 @@ impl Source {
 
     pub fn add_to(&mut self, chunk: &mut Chunk, signal_power: f32) {
         let random = &mut self.random;
-        let mut own = [0.0; Channel::CHUNK_SAMPLES];
+        let mut own = [0.0; CHUNK_SAMPLES];
         match &mut self.generator {
             Generator::Tones(tones) => own.fill_with(|| tones.iter_mut().map(Tone::sample).sum()),
             Generator::Morse(tone, key) => own.fill_with(|| tone.sample() * key.envelope(random)),

@@ -4,55 +4,34 @@
 //! SNR is the mean power of the signal while keyed, before fading, over the noise in 3000 Hz; or,
 //! at peak SNR, the power of a sine at the peak level. Levels of interference are decibels over that same signal power.
 
+mod chunk;
 pub mod fading;
 mod interference;
 mod measure;
 mod presets;
 mod propagation;
 mod radio;
+mod randomness;
 mod receiver;
 #[cfg(test)]
 mod tests;
 pub mod tones;
 
-use rand::{RngExt, SeedableRng};
-use rand_distr::StandardNormal;
+use rand::RngExt;
 
 pub use interference::Interference;
 pub use measure::{keyed_power, keyed_samples, papr_db};
 pub use presets::{Preset, Surroundings};
 pub use propagation::Path;
 pub use radio::Filter;
+pub use randomness::{Random, complex_gaussian, gaussian, random, random_bits};
 
 use crate::dsp::level::from_db;
-use crate::dsp::{C32, NOISE_BANDWIDTH_HZ, PEAK_LEVEL, SAMPLE_RATE_HZ};
+use crate::dsp::{NOISE_BANDWIDTH_HZ, PEAK_LEVEL, SAMPLE_RATE_HZ};
 use interference::Source;
-use propagation::Propagation;
+use propagation::{Motion, Propagation};
 use radio::{Receiving, Transmitting};
 use receiver::{Reclocker, SsbFilter};
-
-/// The generator behind every simulation.
-pub type Random = rand_xoshiro::Xoshiro256PlusPlus;
-
-/// The generator for a seed.
-pub fn random(seed: u64) -> Random {
-    Random::seed_from_u64(seed)
-}
-
-/// A Gaussian value of unit variance.
-pub fn gaussian(random: &mut Random) -> f32 {
-    random.sample(StandardNormal)
-}
-
-/// A complex Gaussian value of unit power.
-pub fn complex_gaussian(random: &mut Random) -> C32 {
-    C32::new(gaussian(random), gaussian(random)) * std::f32::consts::FRAC_1_SQRT_2
-}
-
-/// So many random bits.
-pub fn random_bits(random: &mut Random, count: usize) -> Vec<u8> {
-    (0..count).map(|_| u8::from(random.random::<bool>())).collect()
-}
 
 /// The power of a sine at the transmitter's peak level.
 pub const PEAK_POWER: f32 = PEAK_LEVEL * PEAK_LEVEL / 2.0;
@@ -144,6 +123,11 @@ impl Conditions {
         tracks.iter().zip(0..).map(heard).collect()
     }
 
+    fn motion(&self) -> Motion {
+        let Surroundings { wander_hz, swing_db, .. } = self.surroundings;
+        Motion { offset_hz: self.offset_hz, drift_hz_per_s: self.drift_hz_per_s, wander_hz, swing_db }
+    }
+
     fn apply_between(&self, audio: &[f32], before: usize, after: usize, seed: u64) -> Vec<f32> {
         let power = match self.reference {
             Reference::Mean => keyed_power(audio, self.rate_hz),
@@ -184,7 +168,7 @@ pub struct Channel {
 
 impl Channel {
     /// The channel works on this many samples at a time, and holds back any fewer.
-    pub const CHUNK_SAMPLES: usize = 240;
+    pub const CHUNK_SAMPLES: usize = chunk::CHUNK_SAMPLES;
 
     /// `signal_power` is the mean square of the audio to which SNR and interference refer.
     pub fn new(conditions: &Conditions, signal_power: f32, seed: u64) -> Self {
@@ -203,7 +187,12 @@ impl Channel {
         let mut channel = Self {
             transmitter: Transmitting::new(transmitter, rate_hz),
             pending: Vec::new(),
-            propagation: Propagation::new(conditions, seeds.random()),
+            propagation: Propagation::new(
+                &conditions.paths,
+                conditions.motion(),
+                conditions.rate_hz,
+                seeds.random(),
+            ),
             signal_power,
             level_noise: (signal_power * (rate_hz / 2.0 / NOISE_BANDWIDTH_HZ) as f32).sqrt(),
             noise: 0.0,
@@ -274,5 +263,3 @@ impl Channel {
         output
     }
 }
-
-type Chunk = [f32; Channel::CHUNK_SAMPLES];

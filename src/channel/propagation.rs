@@ -5,8 +5,9 @@ use std::f64::consts::PI;
 
 use rand::RngExt;
 
+use super::chunk::{CHUNK_SAMPLES, Chunk};
 use super::fading::{Fader, Spectrum};
-use super::{Channel, Chunk, Conditions, random};
+use super::randomness::random;
 use crate::dsp::C32;
 use crate::dsp::filter::{kaiser, sinc};
 use crate::dsp::level::from_db;
@@ -92,9 +93,9 @@ impl Ray {
 
 /// The filtered chunk at the end of `history`.
 fn convolve(history: &[f32], taps: &Taps) -> Chunk {
-    let mut sum = [0.0; Channel::CHUNK_SAMPLES];
+    let mut sum = [0.0; CHUNK_SAMPLES];
     for &(delay, tap) in taps {
-        let delayed = &history[history.len() - Channel::CHUNK_SAMPLES - delay..];
+        let delayed = &history[history.len() - CHUNK_SAMPLES - delay..];
         sum.iter_mut().zip(delayed).for_each(|(sum, sample)| *sum += tap * sample);
     }
     sum
@@ -106,13 +107,22 @@ struct Slow(Fader);
 impl Slow {
     fn new(seconds: f64, rate_hz: f64, seed: u64) -> Self {
         let spectrum = Spectrum::Gaussian { spread_hz: 0.4 / seconds };
-        Self(Fader::new(spectrum, rate_hz / Channel::CHUNK_SAMPLES as f64, seed))
+        Self(Fader::new(spectrum, rate_hz / CHUNK_SAMPLES as f64, seed))
     }
 
     /// Its value for the next chunk.
     fn next(&mut self) -> f32 {
         std::f32::consts::SQRT_2 * self.0.gain().re
     }
+}
+
+/// What happens to the frequency and level of all paths together.
+#[derive(Clone, Copy)]
+pub(super) struct Motion {
+    pub offset_hz: f64,
+    pub drift_hz_per_s: f64,
+    pub wander_hz: f64,
+    pub swing_db: f32,
 }
 
 /// Paths and frequency offset as a stream.
@@ -131,25 +141,23 @@ pub(super) struct Propagation {
 }
 
 impl Propagation {
-    pub fn new(conditions: &Conditions, seed: u64) -> Self {
-        let rate_hz = f64::from(conditions.rate_hz);
+    pub fn new(paths: &[Path], motion: Motion, rate_hz: u32, seed: u64) -> Self {
+        let rate_hz = f64::from(rate_hz);
         let half = (HILBERT_HALF_S * rate_hz).ceil() as usize;
         let mut seeds = random(seed);
-        let rays: Vec<Ray> =
-            conditions.paths.iter().map(|path| Ray::new(path, rate_hz, half, seeds.random())).collect();
+        let rays: Vec<Ray> = paths.iter().map(|path| Ray::new(path, rate_hz, half, seeds.random())).collect();
         let delays = rays.iter().flat_map(|ray| ray.real.iter().chain(&ray.imaginary)).map(|tap| tap.0);
         Self {
-            history: vec![0.0; delays.max().unwrap_or(0) + Channel::CHUNK_SAMPLES],
+            history: vec![0.0; delays.max().unwrap_or(0) + CHUNK_SAMPLES],
             rays,
             half,
             elapsed_samples: 0.0,
-            turns_per_sample: conditions.offset_hz / rate_hz,
-            turns_per_sample_squared: conditions.drift_hz_per_s / (rate_hz * rate_hz),
+            turns_per_sample: motion.offset_hz / rate_hz,
+            turns_per_sample_squared: motion.drift_hz_per_s / (rate_hz * rate_hz),
             swing: [8.0, 120.0].map(|seconds| Slow::new(seconds, rate_hz, seeds.random())),
-            swing_db: conditions.surroundings.swing_db,
+            swing_db: motion.swing_db,
             wander: Slow::new(2.0, rate_hz, seeds.random()),
-            wander_turns_per_chunk: conditions.surroundings.wander_hz * Channel::CHUNK_SAMPLES as f64
-                / rate_hz,
+            wander_turns_per_chunk: motion.wander_hz * CHUNK_SAMPLES as f64 / rate_hz,
             wandered_turns: 0.0,
         }
     }
@@ -159,7 +167,7 @@ impl Propagation {
     }
 
     pub fn process(&mut self, audio: &Chunk) -> Chunk {
-        const LEN: usize = Channel::CHUNK_SAMPLES;
+        const LEN: usize = CHUNK_SAMPLES;
         self.history.drain(..LEN);
         self.history.extend(audio);
         let (start, end) = (self.elapsed_samples, self.elapsed_samples + LEN as f64);

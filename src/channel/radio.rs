@@ -7,7 +7,8 @@ use std::f64::consts::{PI, TAU};
 use num_complex::Complex64;
 use rand::RngExt;
 
-use super::{Channel, Chunk, Random, random};
+use super::chunk::{CHUNK_SAMPLES, Chunk};
+use super::randomness::{Random, random};
 use crate::dsp::fft::{Fft, fast_len, signed_bin};
 use crate::dsp::level::from_db;
 use crate::dsp::{C32, PEAK_LEVEL};
@@ -136,7 +137,7 @@ impl Sideband {
             .collect();
         Fft::inverse(fine).run(&mut response);
         response.truncate(taps);
-        let len = fast_len(taps + Channel::CHUNK_SAMPLES);
+        let len = fast_len(taps + CHUNK_SAMPLES);
         for (index, tap) in response.iter_mut().enumerate() {
             let from_edge = (4.0 * index.min(taps - 1 - index) as f64 / taps as f64).min(1.0);
             let taper = if filter == Filter::Crystal { 1.0 } else { (PI / 2.0 * from_edge).sin().powi(2) };
@@ -296,7 +297,7 @@ mod tests {
         mut stage: impl FnMut(Chunk) -> Chunk,
     ) -> Vec<f32> {
         let chunk = |first: usize| std::array::from_fn(|n| input((first + n) as f64 / RATE_HZ));
-        (0..seconds * 12_000).step_by(Channel::CHUNK_SAMPLES).flat_map(|first| stage(chunk(first))).collect()
+        (0..seconds * 12_000).step_by(CHUNK_SAMPLES).flat_map(|first| stage(chunk(first))).collect()
     }
 
     fn tone_db(audio: &[f32], hz: f64) -> f32 {

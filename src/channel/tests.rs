@@ -2,6 +2,7 @@ use std::f64::consts::TAU;
 
 use super::fading::{Fader, Spectrum};
 use super::*;
+use crate::dsp::C32;
 use crate::dsp::fft::analytic;
 use crate::dsp::level::db;
 use crate::dsp::oscillator::phasor;
@@ -61,7 +62,7 @@ fn the_output_does_not_depend_on_block_size() {
 }
 
 #[test]
-fn mistuning_drift_and_clock_error_move_a_tone_as_they_should() {
+fn frequency_offset_drift_and_clock_error_move_a_tone_as_they_should() {
     let conditions = Conditions { offset_hz: -80.0, drift_hz_per_s: 1.0, clock_ppm: 500.0, ..clean() };
     let heard = analytic(&conditions.apply(&tone(400.0, 4.0), 1));
     for n in (6000..42_000).step_by(997) {

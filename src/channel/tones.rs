@@ -4,7 +4,7 @@
 use std::f64::consts::TAU;
 
 use super::fading::{Fader, Spectrum};
-use super::{Random, complex_gaussian};
+use super::randomness::{Random, complex_gaussian};
 use crate::dsp::C32;
 use crate::dsp::oscillator::phasor;
 use rand::RngExt;

@@ -1,19 +1,19 @@
 //! `codem channel`: passes a recording through the channel simulator.
 
 mod impairments;
+mod tracks;
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 pub(super) use impairments::{Impairments, decibels, within};
+use tracks::read_tracks;
 
 use super::guards::{refuse_audio_on_terminal, refuse_overwriting};
 use super::{About, Failure, Outcome, note, progress};
-use crate::audio::{self, Format, WavWriter};
+use crate::audio::{self, WavWriter};
 use crate::channel::{Conditions, keyed_samples, papr_db};
 use crate::files::Output;
 
-/// The whole recording is held in memory, because its keyed power sets the noise.
-const MAX_SAMPLES: usize = 1 << 27;
 const OUTPUT_RMS: f32 = 0.1;
 const OUTPUT_PEAK: f32 = 0.98;
 
@@ -56,24 +56,6 @@ pub fn run(args: Args) -> Outcome {
     let keyed_s = keyed_samples(first, format.rate_hz) as f64 / f64::from(format.rate_hz);
     note(format_args!("input: {keyed_s:.2} s keyed, PAPR {:.1} dB", papr_db(first, format.rate_hz)));
     Ok(())
-}
-
-/// Each channel of a recording, at its own rate.
-fn read_tracks(path: &Path) -> Outcome<(Format, Vec<Vec<f32>>)> {
-    let mut source = audio::open(path, None).reading(path)?;
-    let format = source.format();
-    let (mut tracks, mut piece) = (vec![Vec::new(); format.channels], Vec::new());
-    while source.read(&mut piece).reading(path)? {
-        for (index, sample) in piece.drain(..).enumerate() {
-            tracks[index % format.channels].push(if sample.is_finite() { sample } else { 0.0 });
-        }
-        if tracks[0].len() * format.channels > MAX_SAMPLES {
-            let limit =
-                format!("{} has over {MAX_SAMPLES} samples (3 hours at 12 kHz); split it", path.display());
-            return Err(Failure::Setup(limit));
-        }
-    }
-    Ok((format, tracks))
 }
 
 /// Scales to −20 dBFS RMS, or lower where that would clip.

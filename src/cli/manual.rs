@@ -2,9 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use clap::CommandFactory;
-
-use super::{About, Cli, Outcome};
+use super::{About, Outcome};
 use crate::files;
 
 #[derive(clap::Args)]
@@ -20,19 +18,19 @@ pub struct ManArgs {
     output: Option<PathBuf>,
 }
 
-pub fn completions(args: CompletionArgs) -> Outcome {
+pub fn completions(args: CompletionArgs, mut program: clap::Command) -> Outcome {
     let mut script = Vec::new();
-    clap_complete::generate(args.shell, &mut Cli::command(), "codem", &mut script);
+    clap_complete::generate(args.shell, &mut program, "codem", &mut script);
     write_out(&script)
 }
 
-pub fn man(args: ManArgs) -> Outcome {
+pub fn man(args: ManArgs, program: clap::Command) -> Outcome {
     if let Some(folder) = args.output {
         let written = std::fs::create_dir_all(&folder);
-        return written.and_then(|()| clap_mangen::generate_to(Cli::command(), &folder)).writing(&folder);
+        return written.and_then(|()| clap_mangen::generate_to(program, &folder)).writing(&folder);
     }
     let mut page = Vec::new();
-    clap_mangen::Man::new(Cli::command()).render(&mut page)?;
+    clap_mangen::Man::new(program).render(&mut page)?;
     write_out(&page)
 }
 

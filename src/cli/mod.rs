@@ -26,7 +26,7 @@ mod tx;
 use std::process::ExitCode;
 
 use clap::error::ErrorKind;
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
 pub(crate) use failure::{About, Failure, Outcome, note, print};
 
@@ -140,8 +140,8 @@ impl Command {
             Self::Sim(args) => sim::run(args),
             Self::Modes(args) => modes::run(args),
             Self::Devices(args) => devices::run(args),
-            Self::Completions(args) => manual::completions(args),
-            Self::Man(args) => manual::man(args),
+            Self::Completions(args) => manual::completions(args, Cli::command()),
+            Self::Man(args) => manual::man(args, Cli::command()),
         }
     }
 }

@@ -1,16 +1,15 @@
 //! `codem rx`: decodes a recording flat out, or a sound card live.
 
+mod args;
 mod data;
 mod packets;
 mod report;
 mod stream;
 
-use std::path::PathBuf;
-
+pub use args::Args;
 use data::Data;
 
 use super::guards::refuse_overwriting;
-use super::listen::Listen;
 use super::reading::{Extent, read_all};
 use super::{Failure, Outcome, note, print};
 use crate::audio::Side;
@@ -20,21 +19,6 @@ use crate::modem::{Event, Service};
 use crate::sim::{ErrorPattern, pattern_table};
 use crate::station::pipeline::{Pipeline, Report};
 use crate::station::tally::Tally;
-
-#[derive(clap::Args)]
-pub struct Args {
-    /// Write the data here instead of to standard output
-    #[arg(short, long, value_name = "FILE")]
-    output: Option<PathBuf>,
-    /// Print one JSON object a line for every event
-    #[arg(long)]
-    json: bool,
-    /// For the test pattern, tabulate runs, bursts and guard spaces of its errors
-    #[arg(long)]
-    error_patterns: bool,
-    #[command(flatten)]
-    listen: Listen,
-}
 
 pub fn run(args: Args) -> Outcome {
     refuse_overwriting(args.listen.sound.audio.as_deref(), args.output.as_deref())?;

@@ -1,17 +1,13 @@
 //! Keying by a GPIO pin of a CM108 sound card or one of its relatives, through its HID interface.
 
+mod chips;
 #[cfg_attr(unix, path = "cm108/hidraw.rs")]
 #[cfg_attr(windows, path = "cm108/windows.rs")]
 mod system;
 
 pub use system::list;
 
-use super::{Error, Switch, Wiring};
-
-/// Whether a USB device has such pins: C-Media's chips, Solid State System's, and the AIOC cable.
-fn is_cm108(vendor: u16, product: u16) -> bool {
-    matches!((vendor, product), (0x0d8c | 0x0c76, _) | (0x1209, 0x7388))
-}
+use super::switch::{Error, Switch, Wiring};
 
 /// The device is looked up and opened for every order, so it may be plugged in again at any time.
 pub struct Cm108 {
@@ -35,6 +31,7 @@ impl Switch for Cm108 {
 
 #[cfg(all(test, unix))]
 mod tests {
+    use super::chips::is_cm108;
     use super::*;
 
     #[test]

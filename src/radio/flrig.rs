@@ -2,7 +2,8 @@
 
 use std::io::{self, BufRead, BufReader, ErrorKind, Read, Write};
 
-use super::{Error, Switch, network};
+use super::network;
+use super::switch::{Error, Switch};
 
 const DEFAULT_PORT: u16 = 12345;
 const MAX_REPLY_BYTES: u64 = 4096;

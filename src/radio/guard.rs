@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 
 use crossbeam_channel::{Receiver, RecvTimeoutError, Sender, bounded};
 
-use super::{Error, Switch};
+use super::switch::{Error, Switch};
 use crate::stop::Stop;
 
 const WATCH_INTERVAL: Duration = Duration::from_millis(20);

@@ -5,7 +5,7 @@ use std::net::TcpStream;
 use std::time::{Duration, Instant};
 
 use super::network::{self, is_timeout};
-use super::{Error, Switch};
+use super::switch::{Error, Switch};
 
 const DEFAULT_PORT: u16 = 4532;
 const MAX_REPLY_BYTES: u64 = 200;
@@ -191,16 +191,16 @@ mod tests {
     #[test]
     fn vfo_mode_and_data_input_change_the_command() {
         let (address, server) = serve(&[&["1\n", "RPRT 0\n", "RPRT 0\n"]]);
-        let mut rig = Rigctld::new(&address, true);
-        [false, true].into_iter().for_each(|keyed| rig.set(keyed).unwrap());
+        let mut client = Rigctld::new(&address, true);
+        [false, true].into_iter().for_each(|keyed| client.set(keyed).unwrap());
         assert_eq!(server.join().unwrap(), ["\\chk_vfo", "T currVFO 0", "T currVFO 3"]);
     }
 
     #[test]
     fn a_restarted_server_is_told_off_first() {
         let (address, server) = serve(&[&["0\n", "RPRT 0\n"], &["0\n", "RPRT 0\n", "RPRT 0\n"]]);
-        let mut rig = Rigctld::new(&address, false);
-        [false, true].into_iter().for_each(|keyed| rig.set(keyed).unwrap());
+        let mut client = Rigctld::new(&address, false);
+        [false, true].into_iter().for_each(|keyed| client.set(keyed).unwrap());
         assert_eq!(server.join().unwrap(), ["\\chk_vfo", "T 0", "\\chk_vfo", "T 0", "T 1"]);
     }
 
@@ -208,8 +208,8 @@ mod tests {
     fn a_lost_cat_reply_leaves_no_stuck_key_and_the_next_order_works() {
         // The order to key is answered only once the next has arrived.
         let (address, server) = serve(&[&["0\n", "RPRT 0\n", "", "RPRT 0\nRPRT 0\n", "RPRT 0\n"]]);
-        let mut rig = Rigctld::new(&address, false);
-        assert_eq!([false, true, true].map(|keyed| rig.set(keyed).is_ok()), [true, false, true]);
+        let mut client = Rigctld::new(&address, false);
+        assert_eq!([false, true, true].map(|keyed| client.set(keyed).is_ok()), [true, false, true]);
         assert_eq!(server.join().unwrap(), ["\\chk_vfo", "T 0", "T 1", "T 0", "T 1"]);
     }
 

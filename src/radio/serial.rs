@@ -1,5 +1,6 @@
 //! Keying by a serial port's RTS and DTR lines.
 
+mod lines;
 #[cfg_attr(unix, path = "serial/unix.rs")]
 #[cfg_attr(windows, path = "serial/windows.rs")]
 mod system;
@@ -7,24 +8,10 @@ mod system;
 use std::io;
 use std::path::PathBuf;
 
+use lines::{Line, Lines};
 use serialport::SerialPortType;
 
-use super::{Error, Method, Switch, Wiring};
-
-/// One of the two output lines.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Line {
-    Rts,
-    Dtr,
-}
-
-/// What drives the lines; pseudo-terminals have none, so tests bring their own.
-pub trait Lines: Send {
-    fn drive(&mut self, line: Line, high: bool) -> io::Result<()>;
-
-    /// Whether the port is still there.
-    fn is_present(&mut self) -> bool;
-}
+use super::switch::{Error, Method, Switch, Wiring};
 
 /// A port that stays open, because opening one raises both lines. One that a USB reset takes away
 /// is opened again when it returns.

@@ -20,7 +20,6 @@ mod trials;
 
 pub use lab::Lab;
 pub use pattern::{ErrorPattern, pattern_table};
-pub use plot::Plot;
 pub use rate::Rate;
-pub use table::{Cell, Table};
+pub use table::{Cell, Plot, Table};
 pub use trials::{Runner, Stop, Tally};

@@ -3,33 +3,10 @@
 use plotters::coord::Shift;
 use plotters::prelude::*;
 
-use super::Table;
+use super::table::{Plot, Table};
 use crate::picture::{Picture, PictureError, PictureFormat, Raster};
 
-/// Which columns of a table to draw.
-#[derive(Clone, Copy, Debug)]
-pub struct Plot {
-    x: &'static str,
-    y: &'static [&'static str],
-    group_by: &'static [&'static str],
-    logarithmic: bool,
-}
-
 impl Plot {
-    /// A curve for each of the `y` columns and each set of rows that agree in the `group_by` ones.
-    pub fn linear(x: &'static str, y: &'static [&'static str], group_by: &'static [&'static str]) -> Self {
-        Self { x, y, group_by, logarithmic: false }
-    }
-
-    /// The same on a logarithmic vertical axis.
-    pub fn logarithmic(
-        x: &'static str,
-        y: &'static [&'static str],
-        group_by: &'static [&'static str],
-    ) -> Self {
-        Self { logarithmic: true, ..Self::linear(x, y, group_by) }
-    }
-
     /// Where a value lies on the vertical axis, if anywhere.
     fn height(&self, value: f64) -> Option<f64> {
         Some(if self.logarithmic { value.log10() } else { value }).filter(|height| height.is_finite())

@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde_json::{Map, Value, json};
 
-use super::{Plot, Rate};
+use super::rate::Rate;
 
 /// One value, and how a reader should see it. CSV and JSON carry it unrounded.
 #[derive(Clone, Debug, PartialEq)]
@@ -79,6 +79,31 @@ impl fmt::Display for Cell {
                 format!("{:.*}% ({bounds})", decimals.max(1), 100.0 * rate.share())
             }
         })
+    }
+}
+
+/// Which columns of a table to draw.
+#[derive(Clone, Copy, Debug)]
+pub struct Plot {
+    pub(super) x: &'static str,
+    pub(super) y: &'static [&'static str],
+    pub(super) group_by: &'static [&'static str],
+    pub(super) logarithmic: bool,
+}
+
+impl Plot {
+    /// A curve for each of the `y` columns and each set of rows that agree in the `group_by` ones.
+    pub fn linear(x: &'static str, y: &'static [&'static str], group_by: &'static [&'static str]) -> Self {
+        Self { x, y, group_by, logarithmic: false }
+    }
+
+    /// The same on a logarithmic vertical axis.
+    pub fn logarithmic(
+        x: &'static str,
+        y: &'static [&'static str],
+        group_by: &'static [&'static str],
+    ) -> Self {
+        Self { logarithmic: true, ..Self::linear(x, y, group_by) }
     }
 }
 

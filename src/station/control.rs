@@ -2,6 +2,7 @@
 //! describes it.
 
 mod client;
+mod lines;
 mod server;
 #[cfg_attr(unix, path = "control/unix.rs")]
 #[cfg_attr(windows, path = "control/windows.rs")]
@@ -11,30 +12,12 @@ use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 
 pub use client::Client;
-use serde::{Deserialize, Serialize};
+pub use lines::MAX_LINE_BYTES;
 pub use server::Server;
 
-use super::telemetry::{Log, Telemetry};
 use crate::link::Callsign;
 
 const EXTENSION: &str = "sock";
-/// The longest line: an order with files in it.
-pub const MAX_LINE_BYTES: usize = 128 << 20;
-
-/// A line from a station that is not a [`super::desk::Report`].
-#[derive(Serialize, Deserialize)]
-#[serde(tag = "event", rename_all = "kebab-case")]
-enum Broadcast {
-    Log {
-        time_s: f64,
-        warning: bool,
-        text: String,
-    },
-    /// For a client that watches. Its form belongs to one release.
-    Screen {
-        show: Box<Telemetry>,
-    },
-}
 
 /// Where a station with this callsign listens, unless it is told otherwise.
 pub fn default_path(callsign: Callsign) -> Option<PathBuf> {
@@ -65,17 +48,4 @@ pub fn find(path: Option<&Path>, callsign: Option<Callsign>) -> Vec<(PathBuf, io
 
 fn file_name(callsign: Callsign) -> String {
     format!("{}.{EXTENSION}", callsign.to_string().replace('/', "_"))
-}
-
-fn line(message: &impl Serialize) -> String {
-    serde_json::to_string(message).expect("every message has a form in JSON") + "\n"
-}
-
-impl From<Broadcast> for Telemetry {
-    fn from(broadcast: Broadcast) -> Self {
-        match broadcast {
-            Broadcast::Log { time_s, warning, text } => Self::Log(Log { time_s, is_warning: warning, text }),
-            Broadcast::Screen { show } => *show,
-        }
-    }
 }

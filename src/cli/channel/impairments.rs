@@ -171,7 +171,7 @@ impl Impairments {
 
 /// The first channel of a recording that is not silent, at this rate.
 fn sound(path: &std::path::Path, option: &str, rate_hz: u32) -> Outcome<std::sync::Arc<[f32]>> {
-    let (format, tracks) = super::read_tracks(path)?;
+    let (format, tracks) = super::tracks::read_tracks(path)?;
     if tracks[0].iter().all(|&sample| sample == 0.0) {
         return Err(Failure::Setup(format!("{} is silent; give {option} some sound", path.display())));
     }

@@ -1,7 +1,8 @@
 //! `rx --mode afsk300` and `rx --mode bpsk300`: AX.25 frames.
 
+use super::args::Args;
 use super::data::Data;
-use super::{Args, report};
+use super::report;
 use crate::audio::Input;
 use crate::cli::reading::{Extent, read_all};
 use crate::cli::{Failure, Outcome, note, print};

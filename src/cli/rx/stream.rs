@@ -1,7 +1,8 @@
 //! `rx --raw` and `rx --mode rtty`: bytes with no bursts or checks around them.
 
+use super::args::Args;
 use super::data::Data;
-use super::{Args, report};
+use super::report;
 use crate::audio::Input;
 use crate::cli::reading::{Extent, read_all};
 use crate::cli::{Failure, Outcome, note, print};

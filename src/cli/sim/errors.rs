@@ -1,6 +1,6 @@
 //! `codem sim ber`, `patterns`, `sync` and `jamming`: errors against the known test pattern.
 
-use super::Effort;
+use super::effort::Effort;
 use crate::channel::tones::Model;
 use crate::cli::channel::{Impairments, decibels, within};
 use crate::cli::{Failure, Outcome};

@@ -1,6 +1,7 @@
 //! `codem sim`: experiments. Each makes one table, which is printed, and drawn if asked.
 
 mod delivery;
+mod effort;
 mod errors;
 mod link;
 mod papers;
@@ -12,7 +13,7 @@ use std::path::PathBuf;
 use super::{About, Outcome, print};
 use crate::files;
 use crate::picture::PictureFormat;
-use crate::sim::{Lab, Runner, Table};
+use crate::sim::{Runner, Table};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -33,20 +34,6 @@ pub struct Args {
 }
 
 const OUTPUT: &str = "For every experiment";
-
-/// How long an experiment runs.
-#[derive(clap::Args)]
-struct Effort {
-    /// Multiplies the errors to wait for and the most trials: 10 is finer, 0.1 quicker
-    #[arg(long, global = true, default_value_t = 1.0, value_parser = super::channel::within(0.001, 1e4))]
-    effort: f64,
-}
-
-impl Effort {
-    fn lab<'a>(&self, runner: &'a Runner) -> Lab<'a> {
-        Lab { runner, effort: self.effort }
-    }
-}
 
 #[derive(clap::Subcommand)]
 enum Experiment {

@@ -1,6 +1,6 @@
 //! The experiments that reproduce the papers.
 
-use super::Effort;
+use super::effort::Effort;
 use crate::channel::Conditions;
 use crate::channel::Preset;
 use crate::cli::Outcome;

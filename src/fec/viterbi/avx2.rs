@@ -5,7 +5,7 @@ use std::arch::x86_64::*;
 use std::array::from_fn;
 use std::mem::transmute;
 
-use super::{Costs, LANES, NORMALISE_STEPS, UNREACHED, Viterbi};
+use super::butterflies::{Butterflies, Costs, LANES, NORMALISE_STEPS, UNREACHED};
 
 fn vector(lanes: [i16; LANES]) -> __m256i {
     // SAFETY: both are 32 bytes of plain integers.
@@ -24,29 +24,29 @@ fn half_vector(costs: Costs) -> __m128i {
 
 /// The decisions of every step and the last path costs.
 #[target_feature(enable = "avx2")]
-pub(super) fn forward(decoder: &Viterbi, costs: &[Costs]) -> (Vec<u64>, Vec<i16>) {
+pub(super) fn forward(trellis: &Butterflies, costs: &[Costs]) -> (Vec<u64>, Vec<i16>) {
     // Where every generator taps both ends of the register, a butterfly has only two labels.
-    let is_symmetric = decoder.group_labels.iter().all(|[a, b, c, d]| a == d && b == c);
-    match decoder.group_labels.len() {
-        1 => forward_groups::<1, false>(decoder, costs),
-        2 if is_symmetric => forward_groups::<2, true>(decoder, costs),
-        2 => forward_groups::<2, false>(decoder, costs),
-        4 => forward_groups::<4, false>(decoder, costs),
-        8 => forward_groups::<8, false>(decoder, costs),
-        16 => forward_groups::<16, false>(decoder, costs),
-        _ => forward_groups::<32, false>(decoder, costs),
+    let is_symmetric = trellis.group_labels.iter().all(|[a, b, c, d]| a == d && b == c);
+    match trellis.group_labels.len() {
+        1 => forward_groups::<1, false>(trellis, costs),
+        2 if is_symmetric => forward_groups::<2, true>(trellis, costs),
+        2 => forward_groups::<2, false>(trellis, costs),
+        4 => forward_groups::<4, false>(trellis, costs),
+        8 => forward_groups::<8, false>(trellis, costs),
+        16 => forward_groups::<16, false>(trellis, costs),
+        _ => forward_groups::<32, false>(trellis, costs),
     }
 }
 
 #[target_feature(enable = "avx2")]
 fn forward_groups<const GROUPS: usize, const SYMMETRIC: bool>(
-    decoder: &Viterbi,
+    trellis: &Butterflies,
     costs: &[Costs],
 ) -> (Vec<u64>, Vec<i16>) {
     // Each lane names the two bytes of its label's cost.
     let lookups: [[__m256i; 4]; GROUPS] = from_fn(|group| {
-        decoder.group_labels[group]
-            .map(|label| vector(decoder.lane_labels.map(|own| 0x0100 + 0x0202 * i16::from(own ^ label))))
+        trellis.group_labels[group]
+            .map(|label| vector(trellis.lane_labels.map(|own| 0x0100 + 0x0202 * i16::from(own ^ label))))
     });
     let odd_bytes = _mm256_set1_epi16(-0x100);
     let mut paths = [[_mm256_set1_epi16(UNREACHED); GROUPS]; 2];

@@ -7,36 +7,26 @@
 
 #[cfg(target_arch = "x86_64")]
 mod avx2;
+mod butterflies;
 mod portable;
 #[cfg(test)]
 mod tests;
 
+use butterflies::{Butterflies, Costs};
+
 use super::convolutional::Convolutional;
 use super::kernel::Kernel;
 
-/// What each label would cost at one step.
-type Costs = [i16; 8];
-
-const LANES: usize = 16;
 const STEPS_PER_NAT: f32 = 8.0;
 /// No branch costs more, or less than minus this.
 const MAX_COST: f32 = 510.0;
-/// The handicap of the states that the encoder did not start in: more than ten branches make up.
-const UNREACHED: i16 = 12_000;
-/// Path costs are brought back to zero this often, which keeps them within 16 bits.
-const NORMALISE_STEPS: usize = 16;
 
 /// A decoder for one code.
 #[derive(Clone, Debug)]
 pub struct Viterbi {
     code: Convolutional,
     kernel: Kernel,
-    /// At least 32: a shorter code is given taps of zero, so that it fills a vector.
-    states: usize,
-    /// The code is linear, so a branch's label is its lane's plus its group's.
-    lane_labels: [u8; LANES],
-    /// For each group, the branches from low to even, high to even, low to odd and high to odd.
-    group_labels: Vec<[u8; 4]>,
+    trellis: Butterflies,
 }
 
 impl Viterbi {
@@ -48,13 +38,7 @@ impl Viterbi {
     /// A decoder that uses this kernel.
     pub fn with_kernel(code: Convolutional, kernel: Kernel) -> Self {
         assert!(code.outputs() <= 3 && code.memory() <= 10, "{code:?} is too large for Viterbi decoding");
-        let states = (1 << code.memory()).max(2 * LANES);
-        let label = |register: usize| code.label(register as u64) as u8;
-        let group_labels = (0..states)
-            .step_by(2 * LANES)
-            .map(|even| [even, even + states, even + 1, even + 1 + states].map(label))
-            .collect();
-        Self { code, kernel, states, lane_labels: std::array::from_fn(|lane| label(2 * lane)), group_labels }
+        Self { trellis: Butterflies::new(&code), code, kernel }
     }
 
     /// The likeliest data for the LLRs of [`Convolutional::encode`]'s bits.
@@ -77,9 +61,10 @@ impl Viterbi {
     pub fn decode_with_depth(&self, soft: &[f32], depth: usize) -> Vec<u8> {
         let costs = self.costs(soft);
         let mut leaders = Vec::with_capacity(costs.len());
-        let (decisions, paths) = portable::forward(self, &costs, |paths| leaders.push(cheapest(paths, 1)));
+        let (decisions, paths) =
+            portable::forward(&self.trellis, &costs, |paths| leaders.push(cheapest(paths, 1)));
         let mut bits = self.finish(&decisions, &paths);
-        let words = self.words_per_step();
+        let words = self.trellis.words_per_step();
         let mut window = vec![0; depth + 1];
         for (step, (bit, &leader)) in bits.iter_mut().zip(leaders.iter().skip(depth)).enumerate() {
             self.trace_back(&decisions[step * words..][..window.len() * words], leader, &mut window);
@@ -103,33 +88,28 @@ impl Viterbi {
         let (decisions, paths) = match self.kernel {
             #[cfg(target_arch = "x86_64")]
             // SAFETY: this variant is only made on a processor that has AVX2.
-            Kernel::Avx2(_) => unsafe { avx2::forward(self, costs) },
-            Kernel::Portable => portable::forward(self, costs, |_| ()),
+            Kernel::Avx2(_) => unsafe { avx2::forward(&self.trellis, costs) },
+            Kernel::Portable => portable::forward(&self.trellis, costs, |_| ()),
         };
         self.finish(&decisions, &paths)
     }
 
-    /// Each step has a bit for each state, set if its survivor came from the high half.
-    fn words_per_step(&self) -> usize {
-        self.states.div_ceil(64)
-    }
-
     fn finish(&self, decisions: &[u64], paths: &[i16]) -> Vec<u8> {
-        let mut bits = vec![0; decisions.len() / self.words_per_step()];
+        let mut bits = vec![0; decisions.len() / self.trellis.words_per_step()];
         self.trace_back(decisions, cheapest(paths, 1 << self.code.memory()), &mut bits);
         bits.truncate(bits.len().saturating_sub(self.code.memory()));
         bits
     }
 
     fn trace_back(&self, decisions: &[u64], mut state: usize, bits: &mut [u8]) {
-        let half = self.states / 2;
+        let half = self.trellis.states / 2;
         let mut step_back = |bit: &mut u8, word: &dyn Fn(usize) -> u64| {
             *bit = state as u8 & 1;
             let from_high = word(state) >> (state % 64) & 1 == 1;
             state = std::hint::select_unpredictable(from_high, state / 2 + half, state / 2);
         };
         // With one word to a step, fetching it need not wait for the state.
-        match self.words_per_step() {
+        match self.trellis.words_per_step() {
             1 => bits.iter_mut().zip(decisions).rev().for_each(|(bit, &word)| step_back(bit, &|_| word)),
             words => (bits.iter_mut().zip(decisions.chunks_exact(words)).rev())
                 .for_each(|(bit, step)| step_back(bit, &|state| step[state / 64])),

@@ -3,7 +3,7 @@
 
 use std::array::from_fn;
 
-use super::{Costs, LANES, NORMALISE_STEPS, UNREACHED, Viterbi};
+use super::butterflies::{Butterflies, Costs, LANES, NORMALISE_STEPS, UNREACHED};
 
 type Lanes = [i16; LANES];
 
@@ -27,19 +27,19 @@ fn butterflies(low: &Lanes, high: &Lanes, branches: [&Lanes; 4], next: &mut [i16
 
 /// The decisions of every step and the last path costs; `watch` sees the costs after each step.
 pub(super) fn forward(
-    decoder: &Viterbi,
+    trellis: &Butterflies,
     costs: &[Costs],
     mut watch: impl FnMut(&[i16]),
 ) -> (Vec<u64>, Vec<i16>) {
-    let labels = 1 << decoder.code.outputs();
+    let labels = 1 << trellis.outputs;
     let lanes_with: [Lanes; 8] =
-        from_fn(|label| decoder.lane_labels.map(|own| -i16::from(usize::from(own) == label)));
-    let mut paths = vec![UNREACHED; decoder.states];
+        from_fn(|label| trellis.lane_labels.map(|own| -i16::from(usize::from(own) == label)));
+    let mut paths = vec![UNREACHED; trellis.states];
     paths[0] = 0;
     let mut next = paths.clone();
-    let mut decisions = vec![0; costs.len() * decoder.words_per_step()];
+    let mut decisions = vec![0; costs.len() * trellis.words_per_step()];
     let mut branches = [[0; LANES]; 8];
-    for (step, (costs, words)) in costs.iter().zip(decisions.chunks_mut(decoder.words_per_step())).enumerate()
+    for (step, (costs, words)) in costs.iter().zip(decisions.chunks_mut(trellis.words_per_step())).enumerate()
     {
         for (group_label, branch) in branches[..labels].iter_mut().enumerate() {
             let mut sum = [0; LANES];
@@ -51,8 +51,8 @@ pub(super) fn forward(
             }
             *branch = sum;
         }
-        let (lows, highs) = paths.as_chunks::<LANES>().0.split_at(decoder.group_labels.len());
-        let groups = next.as_chunks_mut::<{ 2 * LANES }>().0.iter_mut().zip(&decoder.group_labels);
+        let (lows, highs) = paths.as_chunks::<LANES>().0.split_at(trellis.group_labels.len());
+        let groups = next.as_chunks_mut::<{ 2 * LANES }>().0.iter_mut().zip(&trellis.group_labels);
         for (group, ((next, labels), (low, high))) in groups.zip(lows.iter().zip(highs)).enumerate() {
             let branch = |index: usize| &branches[usize::from(labels[index]) % 8];
             let flags = butterflies(low, high, [branch(0), branch(1), branch(2), branch(3)], next);

@@ -1,6 +1,6 @@
 //! Where everything lies in a native body: pilots, and each block's bits spread over all of it.
 
-use super::Native;
+use super::parameters::Native;
 use crate::dsp::C32;
 use crate::fec::bits::{Sequence, level};
 use crate::modem::code::BlockCode;

@@ -2,13 +2,13 @@
 //! whole burst (bit-interleaved coded modulation: Caire, Taricco and Biglieri, 1998).
 
 mod frame;
+mod parameters;
 mod table;
 mod turbo;
 
 pub(super) use table::ROWS;
 
-use super::ofdm::qam::Qam;
-use super::ofdm::{Format, Grid, Reception, Track};
+use super::ofdm::{Grid, Reception, Track};
 use super::waveform::{Capture, Demodulated, Waveform};
 use crate::dsp::C32;
 use crate::modem::code::BlockCode;
@@ -16,16 +16,7 @@ use crate::modem::layout::Layout;
 use crate::modem::options::Options;
 use crate::modem::quality::{PREVIEW_S, Quality};
 use frame::{Frame, Size};
-
-/// The parameters that tell one native mode from another.
-pub struct Native {
-    format: Format,
-    qam: Qam,
-    /// Message bits in a thousand data cells: the code rate times the bits in a cell.
-    millibits_per_cell: usize,
-    cells_per_pilot: usize,
-    clip_db: f32,
-}
+use parameters::Native;
 
 impl Waveform for Native {
     fn body_samples(&self, layout: Layout) -> usize {

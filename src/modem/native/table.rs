@@ -1,6 +1,6 @@
 //! The two ladders of multicarrier modes.
 
-use super::Native;
+use super::parameters::Native;
 use crate::modem::band::Band;
 use crate::modem::ofdm::Format;
 use crate::modem::ofdm::qam::Qam;

@@ -5,7 +5,7 @@ use std::fs::{self, File};
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
-use super::is_cm108;
+use super::chips::is_cm108;
 use crate::radio::Error;
 
 const CLASSES: &str = "/sys/class";

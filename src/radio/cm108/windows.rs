@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use hidapi::HidApi;
 
-use super::is_cm108;
+use super::chips::is_cm108;
 use crate::radio::Error;
 
 /// A device's path, which stays the same for as long as it returns to the same socket.

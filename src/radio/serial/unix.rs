@@ -7,7 +7,7 @@ use std::os::fd::AsRawFd;
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
 
-use super::{Line, Lines};
+use super::lines::{Line, Lines};
 
 pub const EXAMPLE: &str = "/dev/ttyUSB0";
 pub const ADVICE: &str = "check --ptt-device, and that you are in the dialout group. If rigctld has this \

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use serialport::{FlowControl, SerialPort};
 
-use super::{Line, Lines};
+use super::lines::{Line, Lines};
 
 pub const EXAMPLE: &str = "COM3";
 pub const ADVICE: &str = "check --ptt-device, and close any other program that has the port. If that is \

@@ -7,8 +7,8 @@ use std::thread;
 
 use crossbeam_channel::{Receiver, bounded, select};
 
+use super::lines::{Broadcast, line};
 use super::system::{self, Stream};
-use super::{Broadcast, line};
 use crate::station::desk::{Order, Seat, Switch};
 use crate::station::telemetry::{self, Console, Control};
 

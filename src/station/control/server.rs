@@ -12,8 +12,8 @@ use std::time::{Duration, Instant};
 
 use crossbeam_channel::{Receiver, Sender, TrySendError, bounded, select_biased};
 
+use super::lines::{Broadcast, MAX_LINE_BYTES, line};
 use super::system::{self, Listener, Stream};
-use super::{Broadcast, MAX_LINE_BYTES, line};
 use crate::station::desk::{Door, MAX_SEATS, Order, Report, Seat};
 use crate::station::telemetry::{self, Console, Log, Telemetry};
 

@@ -3,8 +3,8 @@
 
 use std::f64::consts::TAU;
 
-use super::RttySignal;
 use super::framing::{CHARACTER_BITS, TICKS_PER_BIT, starts};
+use super::signal::RttySignal;
 use crate::dsp::level::mean;
 use crate::dsp::oscillator::phasor;
 use crate::dsp::{C32, RATE_HZ};

@@ -5,14 +5,16 @@
 mod baudot;
 mod demodulator;
 mod framing;
+mod options;
 mod search;
+mod signal;
 #[cfg(test)]
 mod tests;
 
-use std::fmt;
-
-use baudot::{Figures, Printer};
+use baudot::Printer;
 use demodulator::Decoding;
+pub use options::RttyOptions;
+pub use signal::RttySignal;
 
 use crate::dsp::fft::analytic;
 use crate::dsp::{RATE_HZ, SAMPLE_RATE_HZ};
@@ -24,72 +26,6 @@ const WINDOW_SAMPLES: usize = 5 * STEP_SAMPLES;
 const LOOK_AHEAD_SAMPLES: usize = 3 * STEP_SAMPLES / 2;
 /// A station that prints nothing for this many steps is forgotten.
 const PATIENCE_STEPS: u32 = 10;
-
-/// Overrides for what the receiver would find by itself.
-#[derive(Clone, Debug, Default, clap::Args)]
-#[command(next_help_heading = "RTTY (each is found from the signal unless given)")]
-pub struct RttyOptions {
-    /// The speed; 45.45, 50 and 75 are tried
-    #[arg(long, value_parser = |text: &str| number(text, 20.0, 300.0))]
-    pub baud: Option<f64>,
-    /// The distance between the tones
-    #[arg(long, value_name = "HZ", value_parser = |text: &str| number(text, 20.0, 2000.0))]
-    pub shift: Option<f64>,
-    /// The audio frequency of the mark tone
-    #[arg(long, value_name = "HZ", value_parser = |text: &str| number(text, 200.0, 3500.0))]
-    pub mark: Option<f64>,
-    /// Which tone is mark
-    #[arg(long, value_enum)]
-    pub polarity: Option<Polarity>,
-    /// The signs of the figures shift
-    #[arg(long, value_enum, default_value_t)]
-    pub figures: Figures,
-    /// Stay in figures after a space, as weather bulletins of numbers need
-    #[arg(long)]
-    pub no_unshift: bool,
-}
-
-fn number(text: &str, least: f64, most: f64) -> Result<f64, String> {
-    let number = text.trim().parse().ok().filter(|number| (least..=most).contains(number));
-    number.ok_or_else(|| format!("give a number from {least} to {most}"))
-}
-
-/// Which tone is mark.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
-pub enum Polarity {
-    /// The lower in the audio
-    Low,
-    /// The higher
-    High,
-}
-
-/// How a station is keyed.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct RttySignal {
-    /// The tone of the stop bit and of rest.
-    pub mark_hz: f64,
-    /// The tone of the start bit.
-    pub space_hz: f64,
-    /// Its speed.
-    pub baud: f64,
-}
-
-impl RttySignal {
-    /// Whether this is the same station, give or take drift.
-    pub fn is_like(&self, other: &Self) -> bool {
-        let is_near = |a: f64, b: f64| (a - b).abs() < self.baud / 2.0;
-        self.baud == other.baud
-            && is_near(self.mark_hz, other.mark_hz)
-            && is_near(self.space_hz, other.space_hz)
-    }
-}
-
-impl fmt::Display for RttySignal {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { mark_hz, space_hz, baud } = self;
-        write!(formatter, "{baud} Bd, mark {mark_hz:.0} Hz, space {space_hz:.0} Hz")
-    }
-}
 
 /// A second of a station's text.
 #[derive(Clone, Debug)]

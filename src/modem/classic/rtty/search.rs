@@ -2,7 +2,8 @@
 //! one whose characters have the widest eye wins.
 
 use super::demodulator::{Decoding, Tone, decode};
-use super::{Polarity, RttyOptions, RttySignal};
+use super::options::{Polarity, RttyOptions};
+use super::signal::RttySignal;
 use crate::dsp::level::{peak_fraction, quantile};
 use crate::dsp::{C32, RATE_HZ};
 use crate::modem::classic::parts::band::{bins, spectra};

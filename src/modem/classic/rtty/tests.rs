@@ -1,4 +1,5 @@
-use super::baudot::{LETTERS, US_FIGURES};
+use super::baudot::{Figures, LETTERS, US_FIGURES};
+use super::options::Polarity;
 use super::*;
 use crate::channel::{Channel, Conditions, Interference, Preset};
 use crate::modem::classic::parts::bank::keyed_tones;

@@ -3,7 +3,7 @@
 //! offset in OFDM systems", 1997). Echoes shorten the stretch that repeats, so it also shows where
 //! to integrate.
 
-use super::{RAMP_SAMPLES, TonePlan};
+use super::plan::{RAMP_SAMPLES, TonePlan};
 use crate::dsp::filter::low_pass;
 use crate::dsp::level::{arg_max, mean_power, quantile};
 use crate::dsp::oscillator::phasor;

@@ -1,6 +1,7 @@
 //! The amplitude of every tone in every frame of a received signal.
 
-use super::{Framing, GuardMatch, TonePlan};
+use super::guard::{Framing, GuardMatch};
+use super::plan::TonePlan;
 use crate::dsp::oscillator::phasor;
 use crate::dsp::{C32, RATE_HZ, samples};
 use crate::modem::classic::Synchronisation;

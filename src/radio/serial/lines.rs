@@ -1,0 +1,18 @@
+//! A serial port's output lines, on any system.
+
+use std::io;
+
+/// One of the two output lines.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Line {
+    Rts,
+    Dtr,
+}
+
+/// What drives the lines; pseudo-terminals have none, so tests bring their own.
+pub trait Lines: Send {
+    fn drive(&mut self, line: Line, high: bool) -> io::Result<()>;
+
+    /// Whether the port is still there.
+    fn is_present(&mut self) -> bool;
+}
