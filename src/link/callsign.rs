@@ -85,7 +85,9 @@ impl FromStr for Callsign {
     type Err = BadCallsign;
 
     fn from_str(text: &str) -> Result<Self, BadCallsign> {
-        let upper = text.trim().to_ascii_uppercase();
+        // Operators slash their zeros, and word processors lengthen hyphens.
+        let upper =
+            text.trim().to_ascii_uppercase().replace(['Ø', 'ø'], "0").replace(['‐', '‑', '–', '−'], "-");
         let (name, ssid) = upper.split_at(upper.find('-').unwrap_or(upper.len()));
         let is_name = LENGTHS.contains(&name.len())
             && name.bytes().all(|byte| SYMBOLS.contains(&byte))
@@ -142,6 +144,12 @@ mod tests {
     #[test]
     fn an_ssid_of_zero_is_none() {
         assert_eq!("N0AAA/P-0".parse::<Callsign>().unwrap(), "N0AAA/P".parse().unwrap());
+    }
+
+    #[test]
+    fn a_slashed_zero_and_a_dash_are_read_as_meant() {
+        assert_eq!("nøaaa–5".parse::<Callsign>().unwrap().to_string(), "N0AAA-5");
+        assert_eq!("DLØAB".parse::<Callsign>().unwrap().to_string(), "DL0AB");
     }
 
     #[test]
