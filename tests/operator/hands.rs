@@ -44,14 +44,18 @@ fn scripts_chat_while_others_are_told_whose_the_link_is_and_send_goes_through_th
     assert_eq!(far.refusal(json!({"order": "hello", "name": "far", "answer": true})), "");
     assert_eq!(near.refusal(json!({"order": "hello", "name": "the logger"})), "");
     assert_eq!(near.until("\u{feff}{\"order\": \"status\"}\r", &["status", "refused"])["input"], "pipe");
+    near.0.get_mut().write_all(b"{\"order\": \"say\", \"text\": \"K\xf6ln\"}").unwrap();
+    assert!(near.refusal("").contains("not in UTF-8"));
     assert!(near.refusal("GET / HTTP/1.1").contains("not an order"));
     assert!(
         near.refusal(json!({"order": "send", "to": "N0BBB", "files": [{"name": "a", "path": "a"}]}))
             .contains("path")
     );
     assert_eq!(near.refusal(json!({"order": "call", "to": "n0bbb"})), "");
-    assert_eq!(near.refusal(json!({"order": "say", "text": "hello"})), "");
-    assert_eq!(far.until("", &["text"]), json!({"event": "text", "from": "N0AAA", "text": "hello"}));
+    let said = near.until(json!({"order": "say", "text": "hello\u{1b}there"}), &["text"]);
+    assert_eq!(said, json!({"event": "text", "from": "N0AAA", "text": "hello there"}));
+    assert_eq!(near.refusal(""), "");
+    assert_eq!(far.until("", &["text"]), said);
 
     desk.write("a.bin", &file);
     let refused = desk.attempt("codem send N0BBB a.bin --call N0AAA");

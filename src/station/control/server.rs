@@ -159,6 +159,7 @@ fn read_orders(stream: Stream, orders: &Sender<Order>, watches: &AtomicBool) -> 
             _ if is_endless => Order::Malformed(format!("a line may have {} MiB", MAX_LINE_BYTES >> 20)),
             _ if text.trim_ascii().is_empty() => continue,
             Ok(order) => order,
+            Err(_) if str::from_utf8(text).is_err() => Order::Malformed("the line is not in UTF-8".into()),
             Err(error) => Order::Malformed(error.to_string().chars().take(300).collect()),
         };
         if let Order::Hello { watch, .. } = order {

@@ -5,7 +5,7 @@ use crate::host::vara::Request;
 use crate::link::conversation::Conversation;
 use crate::link::transfer::{FileSender, MAX_FILE_BYTES};
 use crate::link::{BadCallsign, Callsign, Phase, Purpose};
-use crate::text::printable;
+use crate::text::{is_unsafe, printable};
 
 const MAX_NAME_CHARACTERS: usize = 60;
 /// The most that a chat holds of files that it has yet to send.
@@ -26,7 +26,9 @@ impl Desk {
                 }
                 let from = self.callsign.to_string();
                 for line in text.lines() {
-                    self.tell(|_| Some(Report::Text { from: from.clone(), text: line.to_owned() }));
+                    self.tell(|_| {
+                        Some(Report::Text { from: from.clone(), text: line.replace(is_unsafe, " ") })
+                    });
                 }
             }
             Order::Send { to, files } => self.send(seat, to.as_deref(), files, room)?,
