@@ -90,12 +90,10 @@ pub fn run(options: &Options) -> Outcome {
 /// Many licences restrict a station that transmits with nobody in control, so it says that it does.
 fn unattended(options: &Options) -> String {
     let width_hz = if options.bandwidth == Band::Narrow { 500 } else { 2400 };
+    // It must fit the three short lines of the log on the smallest screen.
     let (when, remedy) = match options.inbox_limit_mb {
-        0 => ("if a host program listens", "Check that your licence allows that on this frequency"),
-        _ => (
-            "for the inbox",
-            "If your licence does not allow that on this frequency, see --bandwidth and --inbox-limit-mb",
-        ),
+        0 => (", if a host program listens", ""),
+        _ => ("", ": see --bandwidth and --inbox-limit-mb"),
     };
-    format!("It answers calls by itself {when}, unattended, up to {width_hz} Hz wide. {remedy}.")
+    format!("It answers calls unattended, up to {width_hz} Hz wide{when}. Mind your licence{remedy}.")
 }
