@@ -12,9 +12,9 @@ use file::Setting;
 
 use super::station::Options;
 use super::{About, Failure, Outcome, config, print};
+use crate::cli::station::Width;
 use crate::files;
 use crate::link::Timing;
-use crate::modem::Band;
 use crate::radio::Method;
 
 /// Low enough to overdrive no radio at the first try.
@@ -128,7 +128,12 @@ fn save(path: &Path, text: &str, keeps_old: bool) -> std::io::Result<()> {
 }
 
 fn pat_settings(options: &Options) -> String {
-    let (port, width_hz) = (options.port, if options.bandwidth == Band::Narrow { 500 } else { 2300 });
+    let port = options.port;
+    let width_hz = match options.bandwidth {
+        Width::Narrow => 500,
+        Width::Wide => 2300,
+        Width::Extended => 2750,
+    };
     let call = options.call.map_or("N0CALL".into(), |call| call.to_string());
     let keys = options.ptt == Method::Host;
     format!(

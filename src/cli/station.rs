@@ -9,14 +9,13 @@ use std::path::Path;
 
 use assembly::Access;
 pub(super) use assembly::operate;
-pub(super) use options::{Options, band};
+pub(super) use options::{Options, Width};
 pub(super) use watch::watch;
 
 use super::{Failure, Outcome, note};
 use crate::files;
 use crate::host::{kiss, vara};
 use crate::link::Purpose;
-use crate::modem::Band;
 use crate::radio::Method;
 use crate::station::desk::Desk;
 use crate::station::{Inbox, Services, control};
@@ -89,8 +88,8 @@ pub fn run(options: &Options) -> Outcome {
 
 /// Many licences restrict a station that transmits with nobody in control, so it says that it does.
 fn unattended(options: &Options) -> String {
-    let width_hz = if options.bandwidth == Band::Narrow { 500 } else { 2400 };
     // It must fit the three short lines of the log on the smallest screen.
+    let width_hz = options.bandwidth as u32;
     let (when, remedy) = match options.inbox_limit_mb {
         0 => (", if a host program listens", ""),
         _ => ("", ": see --bandwidth and --inbox-limit-mb"),

@@ -49,7 +49,7 @@ const TRIES: [Try; 17] = [
 const AGAIN_FROM: usize = 3;
 /// The tries of one that does not. The last two alternate.
 const MULTICARRIER_TRIES_DB: [f32; 4] = [QUICK_DB, -8.0, WEAKEST_DB, -10.0];
-/// The other station's turnaround is not known yet, so allow for a slow one.
+/// The other station's turnaround is not known yet, so the tries that go round allow for a slow one.
 const ASSUMED_TIMING: Timing = Timing { lead_ms: 1500, tail_ms: 0, latency_ms: 0 };
 /// After a brief try, only a prompt answer is waited for, and a little longer at random.
 const BRIEF_WAIT_SAMPLES: (u64, u64) = (ms(1150), ms(300));
@@ -167,7 +167,9 @@ impl Calling {
                     as u64
                     + SLOT_MARGIN_SAMPLES;
                 let yielding = if self.call.caller.number() > self.call.callee.number() { slot } else { 0 };
-                reply_window(settings.timing, ASSUMED_TIMING, answer)
+                let is_early = self.tries <= AGAIN_FROM && self.call.offers_harq;
+                let assumed = if is_early { Timing::default() } else { ASSUMED_TIMING };
+                reply_window(settings.timing, assumed, answer)
                     + yielding
                     + context.random.below(slot as usize) as u64
             }

@@ -246,6 +246,10 @@ impl Link {
                     header.service == Service::LinkData && !self.connection.handle_started(*header, context);
                 (is_foreign.then_some(Overheard::Link), header.end_sample)
             }
+            Event::Early(burst) => {
+                self.connection.session.iter_mut().for_each(|session| session.handle_early(burst));
+                return;
+            }
             Event::Burst(burst) => self.handle_burst(burst),
             Event::Control(heard) => {
                 let is_foreign = !self.connection.handle_control(heard, &self.settings, context);

@@ -7,6 +7,7 @@ use std::ops::Range;
 use super::frame::{Key, Receipt, segment};
 use super::outbound::WINDOW_BYTES;
 use super::records::{Garbled, Unpacker};
+use crate::modem::harq::GroupState;
 use crate::modem::{Block, Received};
 
 /// With this much unread, further blocks are refused.
@@ -88,6 +89,17 @@ impl Inbound {
         self.stored_groups += u64::from(is_stored);
         self.hand_on();
         is_stored
+    }
+
+    /// The same for the groups of a burst that is still arriving. They will come again.
+    pub fn store_early(&mut self, burst: &Received) {
+        let symbols = burst.announcement.harq.filter(|_| !self.is_full()).map(|header| header.symbols());
+        for (group, symbols) in burst.groups.iter().zip(symbols.unwrap_or_default()) {
+            if let (GroupState::Decoded(payload), 1..) = (group, symbols) {
+                self.store(payload);
+            }
+        }
+        self.hand_on();
     }
 
     fn hand_on(&mut self) {

@@ -90,6 +90,8 @@ pub struct Settings {
     pub seed: u64,
     /// If there are any, the only callsigns on which a call for a stream is answered.
     pub(crate) stream_callsigns: Vec<Callsign>,
+    /// Widen data bursts to 2700 Hz if the other station allows that too, and the radios pass it.
+    pub(crate) allows_2700_hz: bool,
     /// The mode of datagrams, if it is not to follow the path.
     pub(crate) datagram_mode: Option<Mode>,
     /// Send datagrams whatever the busy detector says.
@@ -111,10 +113,11 @@ impl Settings {
             compress: true,
             morse_id: false,
             timing: Timing::default(),
-            timeout_s: 150,
+            timeout_s: 180,
             busy_wait_s: 20,
             seed,
             stream_callsigns: Vec::new(),
+            allows_2700_hz: false,
             datagram_mode: None,
             datagrams_ignore_busy: false,
             combine: true,

@@ -16,6 +16,9 @@ pub enum Event {
     Started(Announcement),
     /// A look at the burst now arriving, twice a second, if [`super::Options::previews`] is set.
     Preview(Quality),
+    /// A link's burst has decoded before its end. [`Event::Burst`] will follow.
+    #[doc(hidden)]
+    Early(Received),
     /// A data burst has ended, whatever became of its blocks.
     Burst(Received),
     /// A control burst has ended.

@@ -7,13 +7,12 @@
 
 use std::collections::VecDeque;
 
-use super::band::Band;
 use super::code::{BlockCode, SoftBlock};
 use super::layout::Layout;
 use super::length_class::LengthClass;
 use super::options::Options;
 use super::serial::frame::{Frame, Part, Shape, divide};
-use super::serial::plan::{Probes, segment_symbols};
+use super::serial::plan::{Baud, Probes, segment_symbols};
 use super::serial::{Modulation, turbo};
 use super::waveform::{Capture, Demodulated};
 use crate::dsp::C32;
@@ -28,12 +27,14 @@ const BLOCK_BYTES: usize = 1400;
 /// The LLR of a bit that is known.
 const CERTAIN: f32 = 30.0;
 /// A receiver holds the LLRs of this many senders.
-const SENDERS: usize = 3;
+const SENDERS: usize = 2;
+/// Groups of up to this many bytes in all are cheap enough to try while their burst still arrives.
+const MOST_EARLY_BYTES: usize = 512;
 
 /// What a receiver must know to decode such a burst.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct HarqHeader {
-    pub band: Band,
+    pub baud: Baud,
     pub class: LengthClass,
     pub modulation: Modulation,
     pub probes: Probes,
@@ -49,7 +50,7 @@ pub struct HarqHeader {
     pub shares: [u8; 2],
     /// Tells one sender from another.
     pub key: u16,
-    /// Bits for the link.
+    /// Bits for the link. The highest says that more data follows.
     pub word: u16,
 }
 
@@ -57,7 +58,7 @@ impl HarqHeader {
     pub const KEY_BITS: usize = 10;
     pub const WORD_BITS: usize = 13;
     pub const LONGEST: u8 = 127;
-    pub const LARGEST: u8 = 176;
+    pub const LARGEST: u8 = 184;
     /// In 256ths of the body.
     pub const SHARES: [usize; 16] = [0, 3, 5, 8, 12, 18, 26, 36, 48, 64, 84, 108, 136, 170, 210, 256];
 
@@ -78,10 +79,10 @@ impl HarqHeader {
     }
 
     pub(super) fn shape(&self) -> Shape {
-        let periods = stepped(self.length) * segment_symbols(self.band)
+        let periods = stepped(self.length) * segment_symbols(self.baud)
             / 4
-            / self.probes.length_and_period(self.band).1;
-        Shape { band: self.band, modulation: self.modulation, probes: self.probes, periods: periods.max(2) }
+            / self.probes.length_and_period(self.baud).1;
+        Shape { baud: self.baud, modulation: self.modulation, probes: self.probes, periods: periods.max(2) }
     }
 
     pub fn body_samples(&self) -> usize {
@@ -110,6 +111,16 @@ impl HarqHeader {
     /// How far this burst moves each block of a group on in its codeword.
     pub fn advance_bits(&self, place: usize, layout: Layout) -> usize {
         self.symbols()[place] / layout.blocks * self.modulation.bits()
+    }
+
+    /// Whether this may be the end of a short message, which somebody is waiting for.
+    pub(super) fn is_urgent(&self) -> bool {
+        self.word >> (Self::WORD_BITS - 1) == 0 && Self::group_bytes(self.size) <= MOST_EARLY_BYTES
+    }
+
+    /// Whether this burst takes the place of that one and opens the same group, so that their LLRs add.
+    pub fn reopens(&self, other: &Self) -> bool {
+        (self.sequence, self.newest, self.size) == (other.sequence, other.newest, other.size)
     }
 
     /// The same header without the link's bits, which a repeat may change.
@@ -176,11 +187,13 @@ pub enum GroupState {
     Decoded(Vec<u8>),
 }
 
+#[derive(Clone)]
 enum HeldBlock {
     Soft(SoftBlock),
     Solved(Vec<u8>),
 }
 
+#[derive(Clone)]
 struct HeldGroup {
     layout: Layout,
     blocks: Vec<HeldBlock>,
@@ -203,6 +216,7 @@ impl HeldGroup {
     }
 }
 
+#[derive(Clone)]
 struct Sender {
     last: HarqHeader,
     groups: [Option<HeldGroup>; GROUP_NUMBERS],
@@ -213,6 +227,20 @@ struct Sender {
 pub struct HarqStore(VecDeque<Sender>);
 
 impl HarqStore {
+    /// A copy of what is held of this burst's sender, in which to try the part of it that has
+    /// arrived. There is none if its groups are too large for that.
+    pub(super) fn trial_copy(&self, header: &HarqHeader) -> Option<Self> {
+        let sender = self.0.iter().find(|sender| sender.last.key == header.key);
+        let older = header
+            .numbers()
+            .into_iter()
+            .zip(header.symbols())
+            .take(OPEN_GROUPS - usize::from(header.size > 0));
+        let bytes = |(number, _): (usize, usize)| Some(sender?.groups[number].as_ref()?.layout.payload_bytes);
+        let bytes: usize = older.filter(|&(_, symbols)| symbols > 0).map(bytes).sum::<Option<usize>>()?;
+        (bytes <= MOST_EARLY_BYTES).then(|| Self(sender.cloned().into_iter().collect()))
+    }
+
     /// Adds a burst to what is held, and tells how far each of its groups is, oldest first.
     pub(super) fn decode(
         &mut self,
@@ -268,7 +296,7 @@ impl HarqStore {
             .iter()
             .position(|sender| sender.last.key == header.key)
             .and_then(|index| self.0.remove(index));
-        let is_repeat = known.as_ref().is_some_and(|sender| sender.last == header.bare());
+        let is_repeat = known.as_ref().is_some_and(|sender| header.reopens(&sender.last));
         let mut sender = known.unwrap_or(Sender { last: *header, groups: Default::default() });
         let takes_its_place = sender.last.sequence == header.sequence;
         for group in sender.groups.iter_mut().flatten() {

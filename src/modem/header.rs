@@ -11,7 +11,7 @@ use super::harq::HarqHeader;
 use super::length_class::{Family, LengthClass};
 use super::mode::Mode;
 use super::serial::Modulation;
-use super::serial::plan::Probes;
+use super::serial::plan::{Baud, Probes};
 use crate::fec::bits::{from_number, to_number};
 
 pub const BITS: usize = 61;
@@ -160,11 +160,11 @@ impl HarqHeader {
         )
     }
 
-    fn from_body(body: u64, band: Band, class: LengthClass) -> Option<Self> {
+    fn from_body(body: u64, baud: Baud, class: LengthClass) -> Option<Self> {
         let [modulation, probes, length, sequence, newest, size, oldest, next, key, word] =
             unpack(body, HARQ_FIELD_BITS);
         (size <= Self::LARGEST.into()).then_some(Self {
-            band,
+            baud,
             class,
             modulation: Modulation::ALL[modulation as usize],
             probes: Probes::ALL[probes as usize],
@@ -220,7 +220,9 @@ impl Header {
                 multicarrier(KINDS[place as usize].0, data.to_body())
             }
             (Self::Data(Body::Packet(data), place), Family::Serial) => serial(1, place, data.to_body()),
-            (Self::Data(Body::Harq(harq), place), _) => serial(2, place, harq.to_body()),
+            (Self::Data(Body::Harq(harq), place), _) => {
+                serial(2 + u64::from(harq.baud == Baud::Extended), place, harq.to_body())
+            }
             (Self::Unknown(word), _) => word,
         };
         let (bits, check_bits) = lengths(family);
@@ -256,7 +258,8 @@ impl Header {
         let body = match kind {
             0 if place == Place::Opening => return Some(Self::Control(Control { band, class, word: body })),
             1 => Body::Packet(DataHeader::from_body(body, band, FIRST_SERIAL_MODE)?),
-            2 => Body::Harq(HarqHeader::from_body(body, band, class)?),
+            2 => Body::Harq(HarqHeader::from_body(body, Baud::of(band), class)?),
+            3 if band == Band::Wide => Body::Harq(HarqHeader::from_body(body, Baud::Extended, class)?),
             _ => return None,
         };
         (body.class() == class).then_some(Self::Data(body, place))

@@ -46,5 +46,5 @@ pub use quality::{Quality, Scattering, ToneSlice};
 pub use rating::Rating;
 pub use receiver::{Acquirer, BurstDecoder, Diversity, FrontEnd, Receiver};
 pub use serial::Modulation;
-pub use serial::plan::{Probes, symbol_rate_hz};
+pub use serial::plan::{Baud, Probes, symbol_rate_hz};
 pub use transmitter::{BadPacket, test_pattern, transmit, transmit_packet};

@@ -40,7 +40,7 @@ impl Mode {
             let has_modulation = mode.0.waveform.symbol_bits() == Some(header.modulation.bits());
             (!has_modulation, (mode.net_bps() - bps).abs() as u64)
         };
-        Self::serial(header.band).min_by_key(distance).unwrap_or(Mode(&serial::ROWS[0]))
+        Self::serial(header.baud.band()).min_by_key(distance).unwrap_or(Mode(&serial::ROWS[0]))
     }
 
     pub(crate) fn from_id(id: u8) -> Option<Mode> {

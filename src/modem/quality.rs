@@ -48,6 +48,8 @@ pub struct Quality {
     pub(crate) flutter_hz: Option<f32>,
     /// How much of the start of a serial-tone preamble was missing.
     pub(crate) late_start_s: f32,
+    /// The share of its edges that a body of 2700 Hz has kept, of what flat radios would leave.
+    pub(crate) edge_share: Option<f32>,
     /// The paths.
     pub(crate) scattering: Option<Scattering>,
 }
@@ -65,6 +67,7 @@ impl Quality {
             &mut self.delay_spread_ms,
             &mut self.doppler_spread_hz,
             &mut self.flutter_hz,
+            &mut self.edge_share,
         ] {
             *figure = figure.filter(|figure| figure.is_finite());
         }

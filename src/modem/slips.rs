@@ -18,11 +18,18 @@ const LEAST_RATIO: f32 = 1.7;
 const PROFILE_GATE: f32 = 13.0;
 /// A jump spoils this many snapshots either side of it.
 const REACH: usize = 3;
+/// What a jump saves if it is likely, possible or sure. Measured on `poor`: from −5 dB up, a slip saves
+/// 0.1 to 0.5, and fading passes 0.18 in one burst of ten.
+pub const SAVINGS: [f32; 3] = [0.18, 0.08, 0.3];
+/// Power under this many times a profile's median is noise, and costs nothing.
+const COST_FLOOR: f32 = 3.0;
 
 /// A profile's bins that stand out, with their powers scaled to unit energy.
 pub type Profile = Vec<(usize, f32)>;
 
+#[derive(Clone)]
 pub struct Jump {
+    middle: usize,
     /// It lies among these.
     pub snapshots: Range<usize>,
     /// How many bins later the paths come after it, round the circle.
@@ -71,10 +78,42 @@ pub fn jumps(snapshots: &Snapshots) -> Vec<Jump> {
         let middle = arg_max(&ratios);
         let snapshots = middle.saturating_sub(REACH)..(middle + REACH + 1).min(profiles.len());
         ratios[snapshots.clone()].fill(0.0);
-        jumps.push(Jump { snapshots, shift: shifts[middle], profile: before(middle, WINDOWS[1]) });
+        jumps.push(Jump { middle, snapshots, shift: shifts[middle], profile: before(middle, WINDOWS[1]) });
     }
-    jumps.sort_by_key(|jump| jump.snapshots.end + jump.snapshots.start);
+    jumps.sort_by_key(|jump| jump.middle);
     jumps
+}
+
+/// Those of the `jumps` that save at least this much. One path fading as another rises passes for a
+/// jump, but saves little. The least goes first, since the others are then judged over longer times.
+pub fn confirmed(Snapshots(profiles): &Snapshots, mut jumps: Vec<Jump>, least_saving: f32) -> Vec<Jump> {
+    loop {
+        let shortfall = |(index, jump): (usize, &Jump)| {
+            let first = index.checked_sub(1).map_or(0, |before| jumps[before].middle + 1);
+            let end = jumps.get(index + 1).map_or(profiles.len(), |next| next.middle);
+            least_saving - saving(&profiles[first..jump.middle], &profiles[jump.middle + 1..end], jump.shift)
+        };
+        let shortfalls: Vec<f32> = jumps.iter().enumerate().map(shortfall).collect();
+        if shortfalls.iter().all(|&shortfall| shortfall <= 0.0) {
+            return jumps;
+        }
+        jumps.remove(arg_max(&shortfalls));
+    }
+}
+
+/// The share by which one profile explains both sides more cheaply when the later is moved back. The
+/// cost is Whittle's, the sum of the profile's logarithms, in which a faded path still counts.
+fn saving(before: &[(f64, Vec<f32>)], after: &[(f64, Vec<f32>)], shift: usize) -> f32 {
+    let bins = before[0].1.len();
+    let [before, after] = [before, after].map(|side| {
+        let mean = |bin: usize| side.iter().map(|(_, profile)| profile[bin]).sum::<f32>() / side.len() as f32;
+        (0..bins).map(mean).collect::<Vec<f32>>()
+    });
+    let floor = COST_FLOOR * quantile(&mut [&before[..], &after].concat(), 0.5).max(1.0);
+    let cost = |shift: usize| -> f32 {
+        (0..bins).map(|bin| ((before[bin] + after[(bin + shift) % bins]) / (2.0 * floor)).max(1.0).ln()).sum()
+    };
+    cost(0) / cost(shift).max(1.0) - 1.0
 }
 
 /// The bins that are this many deviations over a profile's floor.

@@ -26,7 +26,8 @@ pub fn transmit(transmission: &Transmission) -> Vec<f32> {
             (band, framed(band, header, waveform.modulate(&channel_bits, layout)))
         }
         Transmission::Harq(burst) => {
-            (burst.header.band, framed(burst.header.band, Body::Harq(burst.header), burst.modulate()))
+            let band = burst.header.baud.band();
+            (band, framed(band, Body::Harq(burst.header), burst.modulate()))
         }
     };
     if band == Band::Narrow {

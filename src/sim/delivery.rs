@@ -120,7 +120,7 @@ impl Trial {
         conditions.clock_ppm += self.clock_error_ppm * random.random_range(-1.0..1.0);
         let events = Receiver::hear_whole(
             &conditions.apply_padded(&transmit(&sent), PAD_S, random.random()),
-            self.options.clone(),
+            Options { is_lone: true, ..self.options.clone() },
         );
         let fate = events.into_iter().find_map(|event| match (event, &sent) {
             (Event::Burst(heard), Transmission::Data(sent)) if heard.announcement.mode == sent.mode => {

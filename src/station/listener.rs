@@ -281,13 +281,13 @@ impl Listener {
                 Event::Burst(burst) => Some(burst.announcement.start_sample),
                 Event::Control(heard) => Some(heard.start_sample),
                 Event::Unknown { start_sample } => Some(*start_sample),
-                Event::Started(_) | Event::Preview(_) => None,
+                Event::Started(_) | Event::Preview(_) | Event::Early(_) => None,
             };
             if start.is_some_and(|start| self.is_new(start, 0)) {
                 self.status.tally.add(event);
                 self.remark(event);
             }
-            if self.feed.is_watched {
+            if self.feed.is_watched && !matches!(event, Event::Early(_)) {
                 self.feed.send(Telemetry::Event(event.clone()));
             }
         }

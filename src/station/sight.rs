@@ -52,7 +52,9 @@ impl From<Event> for Sight {
                 own_tones_hz: header.mode.0.waveform.own_tones_hz(),
                 samples: header.end_sample - header.start_sample,
             },
-            Event::Preview(quality) => Self::Preview(Measures(quality)),
+            Event::Preview(quality) | Event::Early(Received { quality, .. }) => {
+                Self::Preview(Measures(quality))
+            }
             Event::Burst(burst) => burst.into(),
             Event::Control(heard) => Self::Control(Measures(heard.quality)),
             Event::Unknown { .. } => Self::Unknown,

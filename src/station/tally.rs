@@ -132,7 +132,7 @@ impl Tally {
             }
             Event::Control(_) => self.controls += 1,
             Event::Unknown { .. } => self.unknown += 1,
-            Event::Started(_) | Event::Preview(_) => {}
+            Event::Started(_) | Event::Preview(_) | Event::Early(_) => {}
         }
     }
 }

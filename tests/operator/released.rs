@@ -47,11 +47,14 @@ fn the_recorded_link_is_heard_whole() {
 }
 
 #[test]
-fn the_recorded_link_with_hybrid_arq_is_heard_whole() {
-    let events = with_recording("link-harq.flac").events("r.flac");
-    let count = |key: &str, value: &str| events.iter().filter(|event| event[key] == value).count();
-    assert_eq!(
-        [count("service", "link-setup"), count("service", "link-data"), count("event", "damaged")],
-        [3, 4, 0]
-    );
+fn the_recorded_links_with_hybrid_arq_are_heard_whole() {
+    for name in ["link-harq.flac", "link-2700.flac"] {
+        let events = with_recording(name).events("r.flac");
+        let count = |key: &str, value: &str| events.iter().filter(|event| event[key] == value).count();
+        assert_eq!(
+            [count("service", "link-setup"), count("service", "link-data"), count("event", "damaged")],
+            [3, 4, 0],
+            "{name}"
+        );
+    }
 }

@@ -77,7 +77,7 @@ pub fn json(event: &Event) -> Option<String> {
         Event::Unknown { start_sample } => {
             object("unknown", &[json!({ "time_s": rounded(seconds(*start_sample)) })])
         }
-        Event::Started(_) | Event::Preview(_) => return None,
+        Event::Started(_) | Event::Preview(_) | Event::Early(_) => return None,
     })
 }
 
@@ -158,7 +158,7 @@ pub fn line(event: &Event) -> Option<String> {
         Event::Unknown { start_sample } => {
             return Some(format!("{:8.1} s  a burst from a later release of codem", seconds(*start_sample)));
         }
-        Event::Started(_) | Event::Preview(_) => return None,
+        Event::Started(_) | Event::Preview(_) | Event::Early(_) => return None,
     };
     let spread =
         |value: Option<f32>, unit| value.map_or(" ".repeat(8), |value| format!("{value:5.1} {unit}"));

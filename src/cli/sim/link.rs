@@ -2,11 +2,11 @@
 
 use crate::channel::{Conditions, Reference};
 use crate::cli::channel::{Impairments, decibels, within};
-use crate::cli::station::band;
+use crate::cli::station::Width;
 use crate::cli::{Failure, Outcome};
 use crate::dsp::{SAMPLE_RATE_HZ, seconds};
 use crate::link::{Account, Ending, Timing, fits};
-use crate::modem::{Band, Mode};
+use crate::modem::Mode;
 use crate::sim::link::{Contact, Job, Record};
 use crate::sim::{Cell, Plot, Runner, Table};
 
@@ -66,9 +66,9 @@ pub struct Args {
     /// Send data in this mode instead of adapting
     #[arg(long)]
     mode: Option<Mode>,
-    /// 500, or 2400 for an SSB channel
-    #[arg(long, value_name = "HZ", default_value = "2400", value_parser = band)]
-    bandwidth: Band,
+    /// 500, 2400 for an SSB channel, or 2700 where the radios pass that
+    #[arg(long, value_name = "HZ", default_value = "2400", value_parser = Width::parse)]
+    bandwidth: Width,
     /// Each radio's wait between keying and the signal
     #[arg(long, value_name = "MS", default_value_t = Timing::default().lead_ms, value_parser = clap::value_parser!(u32).range(0..=2000))]
     lead_ms: u32,
@@ -99,7 +99,7 @@ pub struct Args {
 
 impl Args {
     pub fn run(self, runner: &Runner) -> Outcome<Table> {
-        if let Some(mode) = self.mode.filter(|&mode| !fits(mode, self.bandwidth)) {
+        if let Some(mode) = self.mode.filter(|&mode| !fits(mode, self.bandwidth.band())) {
             return Err(Failure::Setup(format!(
                 "{mode} or its preamble is wider than 500 Hz; choose a narrow mode"
             )));
@@ -114,7 +114,8 @@ impl Args {
         contact.is_released = [Side::Caller, Side::Callee].map(|side| self.released.contains(&side));
         contact.blackout_s = BLACKOUT_AT_S..BLACKOUT_AT_S + self.blackout;
         contact.settings.mode = self.mode;
-        contact.settings.band = self.bandwidth;
+        contact.settings.band = self.bandwidth.band();
+        contact.settings.allows_2700_hz = self.bandwidth == Width::Extended;
         contact.settings.combine = !self.no_combining;
         contact.settings.timing = Timing { lead_ms: self.lead_ms, tail_ms: self.tail_ms, latency_ms: 0 };
 

@@ -29,14 +29,15 @@ impl Options {
             || Failure::Setup("the station has no callsign; run `codem setup`, or give --call".into());
         let datagram_mode = if let Some(KissMode::Native(mode)) = self.kiss_mode { Some(mode) } else { None };
         let mut modes = [self.mode, datagram_mode].into_iter().flatten();
-        if let Some(mode) = modes.find(|&mode| !fits(mode, self.bandwidth)) {
+        if let Some(mode) = modes.find(|&mode| !fits(mode, self.bandwidth.band())) {
             return Err(Failure::Setup(format!(
                 "{mode} or its preamble is wider than 500 Hz; choose a narrow mode, or --bandwidth 2400"
             )));
         }
         Ok(Settings {
             answers: Vec::new(),
-            band: self.bandwidth,
+            band: self.bandwidth.band(),
+            allows_2700_hz: self.bandwidth == super::Width::Extended,
             mode: self.mode,
             datagram_mode,
             compress: !self.no_compression,

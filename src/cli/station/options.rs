@@ -117,9 +117,9 @@ pub struct Options {
     /// Send data in this mode instead of adapting to the channel
     #[arg(short, long, help_heading = LINK)]
     pub mode: Option<Mode>,
-    /// The widest signal to send: 500, or 2400 for an SSB channel
-    #[arg(long, value_name = "HZ", default_value = "2400", help_heading = LINK, value_parser = band)]
-    pub bandwidth: Band,
+    /// The widest signal to send: 500, 2400 for an SSB channel, or 2700 where both radios pass that
+    #[arg(long, value_name = "HZ", default_value = "2400", help_heading = LINK, value_parser = Width::parse)]
+    pub bandwidth: Width,
     /// Do not answer `codem ping`
     #[arg(long, help_heading = LINK)]
     pub ignore_pings: bool,
@@ -130,7 +130,7 @@ pub struct Options {
     #[arg(long, help_heading = LINK)]
     pub morse_id: bool,
     /// Give up a call, or a link on which nothing is heard, after this long
-    #[arg(long, value_name = "SECONDS", default_value_t = 150, help_heading = LINK,
+    #[arg(long, value_name = "SECONDS", default_value_t = 180, help_heading = LINK,
         value_parser = value_parser!(u32).range(5..=3600))]
     pub timeout_s: u32,
     /// Wait at most this long for an unknown signal to clear before calling
@@ -185,10 +185,26 @@ fn negatable(arg: Arg) -> Arg {
     flag.hide_default_value(true).hide_possible_values(true)
 }
 
-pub fn band(text: &str) -> Result<Band, &'static str> {
-    match text.trim() {
-        "500" => Ok(Band::Narrow),
-        "2300" | "2400" | "2750" => Ok(Band::Wide),
-        _ => Err("use 500 or 2400"),
+/// The choices of `--bandwidth`, in hertz.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Width {
+    Narrow = 500,
+    Wide = 2400,
+    Extended = 2700,
+}
+
+impl Width {
+    /// Host programs call the wider two 2300 and 2750.
+    pub fn parse(text: &str) -> Result<Self, &'static str> {
+        match text.trim() {
+            "500" => Ok(Self::Narrow),
+            "2300" | "2400" => Ok(Self::Wide),
+            "2700" | "2750" => Ok(Self::Extended),
+            _ => Err("use 500, 2400 or 2700"),
+        }
+    }
+
+    pub fn band(self) -> Band {
+        if self == Self::Narrow { Band::Narrow } else { Band::Wide }
     }
 }

@@ -46,6 +46,7 @@ impl Server {
             Command::Bandwidth(hz) => {
                 host.bandwidth_hz = hz;
                 link.settings.band = if hz == 500 { Band::Narrow } else { self.configured.band };
+                link.settings.allows_2700_hz = hz == 2750;
             }
             Command::Compression(is_on) => link.settings.compress = is_on && self.configured.compress,
             Command::MorseId(is_on) => link.settings.morse_id = is_on || self.configured.morse_id,

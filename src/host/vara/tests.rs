@@ -87,6 +87,7 @@ fn new_pats_rules_hold_for_fifty_kilobytes_at_the_slowest_rate() {
     assert_eq!(opening[..opening.len() - 1], ["OK", "OK", "OK", "OK", "REGISTERED N0AAA-1", "OK"]);
     let dial = bench.until("BW2750\rP2P SESSION\rCONNECT N0AAA-1 N0BBB\r", "CONNECTED");
     assert_eq!(dial, ["OK", "OK", "OK", "CONNECTED N0AAA-1 N0BBB 2750", "LINK REGISTERED"]);
+    assert!(bench.air.stations[0].link.settings.allows_2700_hz);
     upload_as_new_pat(&mut bench, &random_bytes(50_000, 1));
     assert_eq!(
         bench.until("DISCONNECT\r", "DISCONNECTED").iter().filter(|line| *line != "IAMALIVE").count(),

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::comb::CombReading;
 use crate::link::transport::harq::capacity::{best_modulation, bits_per_symbol};
 use crate::link::wire::Reader;
-use crate::modem::{Band, Received, symbol_rate_hz};
+use crate::modem::{Band, Baud, Received, symbol_rate_hz};
 
 /// A byte's value for what was not measured.
 const UNKNOWN: u8 = 0xff;
@@ -118,10 +118,11 @@ impl Sounding {
     /// What a link in this band should carry in this direction, of data that does not compress.
     pub fn bytes_per_minute(&self, band: Band) -> f64 {
         let level_db = self.effective_peak_snr_db - LINK_MARGIN_DB;
-        let bits = bits_per_symbol(band, best_modulation(band, level_db, DOUBT_DB), level_db);
+        let baud = Baud::of(band);
+        let bits = bits_per_symbol(baud, best_modulation(baud, level_db, DOUBT_DB), level_db);
         let share = (LINK_EFFICIENCY.0 + LINK_EFFICIENCY.1 * level_db)
             .clamp(EFFICIENCY_BOUNDS.0, EFFICIENCY_BOUNDS.1);
         let share = if self.doppler_spread_hz > Some(FLUTTER.0) { FLUTTER.1 * share } else { share };
-        f64::from(share * bits) * symbol_rate_hz(band) * 60.0 / 8.0
+        f64::from(share * bits) * symbol_rate_hz(baud) * 60.0 / 8.0
     }
 }

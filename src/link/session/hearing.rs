@@ -58,6 +58,13 @@ impl Session {
         has_tag
     }
 
+    /// A burst has decoded before its end. Its data can be read at once; all else waits for the end.
+    pub fn handle_early(&mut self, burst: &Received) {
+        if self.is_confirmed() && self.ending().is_none() && self.transport.has_key(&burst.announcement) {
+            self.streams.inbound.store_early(burst);
+        }
+    }
+
     /// Returns whether the burst may have been this link's.
     pub fn handle_burst(&mut self, burst: &Received, timers: &mut Timers) -> bool {
         let header = burst.announcement;

@@ -9,10 +9,12 @@ use crate::link::ms;
 use crate::link::notice::Ending;
 use crate::link::timer::{Timer, Timers};
 use crate::link::transport::Flags;
-use crate::modem::{Control, LengthClass, Transmission};
+use crate::modem::{Control, Family, LengthClass, Transmission};
 
 /// How long another station's bursts may hold back a transmission that is not a reply.
 const DEFERENCE_SAMPLES: u64 = ms(20_000);
+/// A longer random wait would only be slower to find that a fade is over.
+const MOST_SCATTER_SAMPLES: u64 = ms(4000);
 const CLOSE_TRIES: u32 = 5;
 
 impl Session {
@@ -56,7 +58,7 @@ impl Session {
             _ if self.ending().is_some() => return None,
             _ if !self.is_confirmed() => self.say(Kind::Ack),
             (_, Some(identity)) => [self.say(Kind::Lead), identity, self.say(Kind::Ask)].concat(),
-            _ if self.transport.is_in_flight(&self.streams) => self.say(Kind::Ask),
+            _ if self.must_ask(prompt) => self.say(Kind::Ask),
             _ if !is_drained && !self.peer.is_full => self.send_data(prompt),
             _ if is_drained && self.stage == Stage::Closing && !self.peer.has_more => self.say(Kind::Close),
             (None | Some(Prompt::Accept), _) => self.say(Kind::Ask),
@@ -114,7 +116,8 @@ impl Session {
             + self.own_class().samples() as u64
             + self.peer.timing.lead_samples();
         let yielding = if self.terms.role == Role::Callee { ask + STALE_SAMPLES } else { 0 };
-        let chance = random.below(1 + (ask * u64::from(unanswered.min(3))) as usize) as u64;
+        let chance =
+            random.below(1 + (ask * u64::from(unanswered.min(3))).min(MOST_SCATTER_SAMPLES) as usize) as u64;
         if expects_reply {
             self.turns.unkey(Turn::Awaiting, until + yielding + chance, timers);
         } else {
@@ -151,7 +154,31 @@ impl Session {
             self.end(Ending::Closed);
             return None;
         }
+        if self.said.closes == 0 && self.withdraw() {
+            return Some(self.send_data(None));
+        }
         Some(self.say(if self.said.closes > 0 { Kind::Close } else { Kind::Ask }))
+    }
+
+    /// Whether a burst is in flight that the other station's data has not acknowledged, and that is
+    /// not simply to be sent again.
+    fn must_ask(&mut self, prompt: Option<Prompt>) -> bool {
+        self.transport.is_in_flight(&self.streams)
+            && !(matches!(prompt, Some(Prompt::Data { .. })) && self.withdraw())
+    }
+
+    /// Gives up the burst in flight if it is to be sent again without asking.
+    fn withdraw(&mut self) -> bool {
+        let classes = [self.own_class(), self.transport.class(self.turns.unanswered())];
+        let words_samples = classes.iter().map(|class| class.samples()).sum();
+        !self.peer.is_full && self.transport.withdraw(&mut self.streams, words_samples)
+    }
+
+    /// Whether this is a callee that has said and heard nothing since its `Accept`, on a link with HARQ.
+    fn is_just_confirmed(&self) -> bool {
+        (self.terms.family, self.terms.role) == (Family::Serial, Role::Callee)
+            && self.said.account.words == 0
+            && self.said.mode.or(self.peer.mode).is_none()
     }
 
     /// The header of a burst can say that all was well; anything more needs a word in front.
@@ -159,13 +186,20 @@ impl Session {
         let acknowledges = prompt == Some(Prompt::Data { is_whole: true });
         let is_enough = match prompt {
             Some(Prompt::Data { .. }) => acknowledges && !self.transport.has_news(),
-            Some(Prompt::Ask | Prompt::Close) => false,
+            // The first `Ask` only confirms the link, and there is nothing to tell of yet.
+            Some(Prompt::Ask) => self.is_just_confirmed(),
+            Some(Prompt::Close) => false,
             Some(Prompt::Call | Prompt::Accept) | None => true,
         };
         // The other station only waits as long as the preamble that it asked for.
-        let awaited_class =
-            (is_enough && matches!(prompt, Some(Prompt::Data { .. }))).then(|| self.own_class());
-        let flags = Flags { acknowledges, reply_class: self.transport.class(0), awaited_class };
+        let awaited_class = (is_enough && matches!(prompt, Some(Prompt::Data { .. } | Prompt::Ask)))
+            .then(|| self.own_class());
+        let flags = Flags {
+            acknowledges,
+            reply_class: self.transport.class(0),
+            awaited_class,
+            is_unprompted: prompt.is_none(),
+        };
         let (burst, mode) = self.transport.burst(&mut self.streams, flags);
         let is_in_time = awaited_class.is_none_or(|class| burst.class().samples() <= class.samples());
         let mut parts = if is_enough && is_in_time { Vec::new() } else { self.say(Kind::Lead) };

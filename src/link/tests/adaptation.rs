@@ -5,7 +5,7 @@ use crate::dsp::seconds;
 use crate::link::Ending;
 use crate::link::keying::Part;
 use crate::link::transport::harq::capacity::{best_modulation, bits_per_symbol};
-use crate::modem::{Band, Mode, Service, Transmission};
+use crate::modem::{Band, Baud, Mode, Service, Transmission};
 use crate::testing::random_bytes;
 
 /// The modes of a station's data bursts that start after this time.
@@ -62,11 +62,37 @@ fn hybrid_arq_keeps_two_fifths_of_the_capacity_of_a_swinging_path() {
         air.send(0, 1, &random_bytes(700_000, 1));
         air.run_for(400);
         let bits = |level_db: f32| {
-            2250.0 * bits_per_symbol(Band::Wide, best_modulation(Band::Wide, level_db, 0.0), level_db)
+            2250.0 * bits_per_symbol(Baud::Wide, best_modulation(Baud::Wide, level_db, 0.0), level_db)
         };
         let share = 8.0 * air.stations[1].received.len() as f32
             / (0..400).map(|time_s| bits(level_db(time_s.into()))).sum::<f32>();
         assert!(share > 0.4, "{mean_db} dB: {share}");
+    }
+}
+
+#[test]
+fn bursts_widen_to_2700_hz_only_where_both_allow_it_and_the_radios_pass_it() {
+    let widened = |allows: [bool; 2], edge_share: f32, level_db: f32| {
+        let (mut air, data) = (Air::new(2, 1), random_bytes(90_000, 1));
+        (air.edge_share, air.level_db) = (edge_share, Box::new(move |_, _| level_db));
+        for (station, allows) in air.stations.iter_mut().zip(allows) {
+            station.link.settings.allows_2700_hz = allows;
+        }
+        air.send(0, 1, &data);
+        air.finish();
+        assert!(air.stations[1].received == data);
+        let is_extended = |part: &Part| match part {
+            Part::Burst(Transmission::Harq(burst)) => Some(burst.header.baud == Baud::Extended),
+            _ => None,
+        };
+        air.frames.iter().filter_map(|frame| is_extended(&frame.part)).collect::<Vec<bool>>()
+    };
+    assert!(!widened([true, true], 0.3, 18.0).contains(&false));
+    assert!(
+        matches!(&widened([true, true], 0.02, 18.0)[..], [true, true, rest @ ..] if rest.len() > 3 && !rest.contains(&true))
+    );
+    for (allows, level_db) in [([true, false], 18.0), ([false, true], 18.0), ([true, true], 5.0)] {
+        assert!(!widened(allows, 1.0, level_db).contains(&true));
     }
 }
 

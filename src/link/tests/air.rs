@@ -12,7 +12,7 @@ use crate::link::transport::harq::capacity::bits_per_symbol;
 use crate::link::{Ending, Link, Notice, Outcome, Purpose, Settings, ms};
 use crate::modem::harq::{GroupState, HarqBurst, HarqHeader};
 use crate::modem::header::{Body, DataHeader};
-use crate::modem::{Announcement, Block, Event, HeardControl, Quality, Rating, Received, Transmission};
+use crate::modem::{Announcement, Baud, Block, Event, HeardControl, Quality, Rating, Received, Transmission};
 
 const STEP: u64 = ms(20);
 const LATENCY: u64 = ms(90);
@@ -79,6 +79,8 @@ pub struct Air {
     /// The peak SNR from a station at a time in seconds.
     pub level_db: Box<dyn Fn(usize, f64) -> f32>,
     pub loss_percent: usize,
+    /// What the radios leave of the edges of a burst of 2700 Hz.
+    pub edge_share: f32,
     /// The peak SNR above which a busy detector notices a transmission. With none, tests set it.
     pub busy_db: Option<f32>,
     /// Pairs of stations that cannot hear each other.
@@ -112,6 +114,7 @@ impl Air {
             now: 0,
             level_db: Box::new(|_, _| 18.0),
             loss_percent: 0,
+            edge_share: 1.0,
             busy_db: None,
             hidden: Vec::new(),
             lost: Vec::new(),
@@ -285,8 +288,8 @@ impl Air {
             Transmission::Data(burst) => (burst.mode.class(), burst.mode.band(), burst.mode.rating()),
             Transmission::Harq(HarqBurst { header, .. }) => (
                 header.class,
-                header.band,
-                Rating { papr_db: header.modulation.papr_db(), ..header.class.rating(header.band) },
+                header.baud.band(),
+                Rating { papr_db: header.modulation.papr_db(), ..header.class.rating(header.baud.band()) },
             ),
             Transmission::Control(control) => {
                 (control.class, control.band, control.class.rating(control.band))
@@ -311,12 +314,13 @@ impl Air {
                     return Some(Event::Started(announcement));
                 }
                 let is_ruined = frame.is_ruined || self.is_spoilt(listener, frame.from, start..end);
+                let edge_share = (burst.header.baud == Baud::Extended).then_some(self.edge_share);
                 let groups =
                     self.add_groups(listener, &burst.clone(), if is_ruined { -60.0 } else { level_db });
                 return Some(Event::Burst(Received {
                     announcement,
                     blocks: Vec::new(),
-                    quality,
+                    quality: Quality { edge_share, ..quality },
                     errors: None,
                     groups,
                 }));
@@ -353,7 +357,7 @@ impl Air {
         let header = burst.header;
         let (last, held) =
             self.stations[listener].groups.entry(header.key).or_insert((header, Default::default()));
-        if header.size > 0 && (*last != header.bare() || held[usize::from(header.newest)].0.is_empty()) {
+        if header.size > 0 && (!header.reopens(last) || held[usize::from(header.newest)].0.is_empty()) {
             held[usize::from(header.newest)] = (burst.groups[2].as_ref().unwrap().payload.to_vec(), 0.0);
         }
         *last = header.bare();
@@ -362,7 +366,7 @@ impl Air {
             let luck = f32::from(self.random.below(100) >= self.loss_percent) * 0.5 + 0.5;
             *supply += luck
                 * header.symbols()[place] as f32
-                * bits_per_symbol(header.band, header.modulation, level_db)
+                * bits_per_symbol(header.baud, header.modulation, level_db)
                 / (8 * payload.len() + 32) as f32;
             match *supply {
                 _ if payload.is_empty() => GroupState::Unknown,

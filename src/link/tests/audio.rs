@@ -1,6 +1,7 @@
 //! Links through the real modem and the simulated channel.
 
 use crate::channel::{Conditions, Preset, Reference};
+use crate::dsp::seconds;
 use crate::link::Ending;
 use crate::modem::{Band, Mode};
 use crate::sim::link::{Contact, Job};
@@ -38,6 +39,14 @@ fn combining_delivers_three_db_below_a_threshold_where_plain_repeats_do_not() {
     assert_delivers(&contact, 1);
     contact.settings.combine = false;
     assert_eq!(contact.run(1).delivered_bytes, 0);
+}
+
+#[test]
+fn a_typed_line_is_handed_on_before_its_burst_ends() {
+    let contact = Contact { job: Job::Chat, ..Contact::new(Conditions::new(Preset::Wire, -6.0), 120.0) };
+    let record = contact.run(1);
+    let sent = record.progress.map(|progress| progress.account.headers + progress.account.new_data);
+    assert!(record.is_done && record.waited_s < seconds(sent[0] + sent[1]), "{record:?}");
 }
 
 #[test]

@@ -119,7 +119,7 @@ fn a_narrow_station_at_either_end_keeps_to_500_hz() {
             assert!(match &frame.part {
                 Part::Burst(Transmission::Data(burst)) => burst.mode.band() == Band::Narrow,
                 Part::Burst(Transmission::Control(control)) => control.band == Band::Narrow,
-                Part::Burst(Transmission::Harq(burst)) => burst.header.band == Band::Narrow,
+                Part::Burst(Transmission::Harq(burst)) => burst.header.baud.band() == Band::Narrow,
                 _ => frame.is_morse(),
             });
         }

@@ -103,7 +103,7 @@ fn a_thousand_rough_transfers_have_no_wrong_byte_and_no_hang() {
 #[test]
 fn a_link_survives_a_blackout_of_two_minutes_at_any_moment() {
     for (start_s, level_db) in
-        (25..45).step_by(2).flat_map(|start_s| [(f64::from(start_s), 12.0), (f64::from(start_s), -9.0)])
+        (15..55).step_by(2).flat_map(|start_s| [(f64::from(start_s), 12.0), (f64::from(start_s), -9.0)])
     {
         let (mut air, data) = (Air::new(2, 1), random_bytes(if level_db < 0.0 { 500 } else { 30_000 }, 1));
         air.level_db = Box::new(
@@ -120,7 +120,7 @@ fn a_dead_channel_is_reported_at_both_ends_within_the_time_out() {
     let mut air = Air::new(2, 1);
     air.level_db = Box::new(|_, time_s| if time_s < 20.0 { 10.0 } else { -60.0 });
     air.send(0, 1, &random_bytes(100_000, 1));
-    air.run_until(20 + 150 + 25, |air| {
+    air.run_until(20 + 180 + 25, |air| {
         air.stations.iter().all(|station| station.endings() == [Ending::Lost])
     });
     air.finish();
@@ -140,7 +140,7 @@ fn an_unanswered_call_gives_up() {
     let mut air = Air::new(2, 1);
     air.stations[1].link.settings.answers.clear();
     air.send(0, 1, b"x");
-    air.run_until(185, |air| air.stations[0].endings() == [Ending::NoAnswer]);
+    air.run_until(180 + 35, |air| air.stations[0].endings() == [Ending::NoAnswer]);
     assert!(air.stations[1].keyings.is_empty());
 }
 

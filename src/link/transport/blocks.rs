@@ -1,7 +1,7 @@
 //! The first release's transport: selective repeat of whole blocks, in the mode that the receiver
 //! advises. It serves links with released stations, and links pinned to one mode.
 
-use super::{Data, Flags, IDENTITY_MARGIN_DB, Keys, Streams, Transport, Word};
+use super::interface::{Data, Flags, IDENTITY_MARGIN_DB, Keys, Streams, Transport, Word};
 use crate::link::frame::{Kind, Receipt, Status, Tag};
 use crate::link::outbound::Verdict;
 use crate::link::rate::{Advisor, Selector, sturdier};

@@ -10,12 +10,12 @@ mod word;
 
 use path::{Forecast, Observer};
 use sender::Sender;
-use word::{Note, Report};
+use word::{Note, Report, digest};
 
-use super::{Data, Flags, IDENTITY_MARGIN_DB, Keys, Streams, Transport, Word};
-use crate::link::frame::{Key, Kind, mix};
+use super::interface::{Data, Flags, IDENTITY_MARGIN_DB, Keys, Streams, Transport, Word};
+use crate::link::frame::{Key, Kind};
 use crate::link::rate::mode_for_poor;
-use crate::link::settings::Timing;
+use crate::link::settings::{Settings, Timing};
 use crate::modem::harq::{GroupState, HarqHeader, OPEN_GROUPS};
 use crate::modem::{
     Announcement, Band, Control, Family, HeardControl, LengthClass, Mode, Quality, Rating, Received,
@@ -35,6 +35,7 @@ struct Receipt {
 
 pub struct Harq {
     band: Band,
+    allows_extended: bool,
     keys: Keys,
     sender: Sender,
     receipt: Receipt,
@@ -55,10 +56,11 @@ pub fn answer(control: &Control, key: Key) -> Option<Word> {
 }
 
 impl Harq {
-    pub fn new(band: Band, keys: Keys, quality: &Quality, rating: Rating) -> Self {
+    pub fn new(band: Band, keys: Keys, settings: &Settings, quality: &Quality, rating: Rating) -> Self {
         let observer = Observer::new(band, quality, rating.papr_db);
         Self {
             band,
+            allows_extended: settings.allows_2700_hz && band == Band::Wide,
             keys,
             sender: Sender::new(band, keys.own),
             receipt: Receipt::default(),
@@ -102,14 +104,11 @@ fn context(kind: Kind, digest: u64, stream_bytes: u64) -> u64 {
     kind.context(crate::link::frame::Receipt { bits: 0, digest }, stream_bytes)
 }
 
-/// Names a burst, so that a receipt cannot be taken for that of another.
-fn digest(header: &HarqHeader) -> u64 {
-    mix(header.bare().to_body(), header.class.index().into())
-}
-
 impl Transport for Harq {
     fn has_key(&self, header: &Announcement) -> bool {
-        header.harq.is_some_and(|header| header.key == self.keys.peer.short() && header.band == self.band)
+        header
+            .harq
+            .is_some_and(|header| header.key == self.keys.peer.short() && header.baud.band() == self.band)
     }
 
     fn handle_burst(
@@ -143,7 +142,7 @@ impl Transport for Harq {
         );
         self.peer_burst_samples = burst.announcement.end_sample - burst.announcement.start_sample;
         let mut has_delivered = false;
-        if note.acknowledges && is_authentic && is_direct {
+        if note.acknowledges && is_direct {
             has_delivered = self.sender.handle_receipt(
                 &mut streams.outbound,
                 [word::Lack::Nothing; OPEN_GROUPS],
@@ -165,6 +164,7 @@ impl Transport for Harq {
     fn handle_word(&mut self, streams: &mut Streams, heard: &HeardControl) -> bool {
         let Some((report, digest)) = self.parse(streams, &heard.control) else { return false };
         self.forecast.spread = report.spread;
+        self.sender.may_extend = self.allows_extended && report.wants_extended;
         if report.kind == Kind::Accept {
             self.forecast = Forecast::new(report.level_db, report.spread);
             return false;
@@ -205,13 +205,30 @@ impl Transport for Harq {
     fn word(&mut self, streams: &Streams, kind: Kind, reply_class: LengthClass, timing: Timing) -> u64 {
         let (level_db, spread, clipped_ms) =
             (self.observer.report_db(), self.observer.spread(), self.observer.take_clipped_ms());
-        let report =
-            Report { kind, reply_class, level_db, spread, clipped_ms, lacks: self.receipt.lacks, timing };
+        let wants_extended = self.allows_extended && self.observer.passes_extended();
+        let report = Report {
+            kind,
+            reply_class,
+            level_db,
+            spread,
+            clipped_ms,
+            lacks: self.receipt.lacks,
+            timing,
+            wants_extended,
+        };
         report.emit(self.keys.own, context(kind, self.receipt.digest, streams.outbound.end()))
     }
 
     fn is_in_flight(&self, _: &Streams) -> bool {
         self.sender.is_in_flight()
+    }
+
+    fn withdraw(&mut self, streams: &mut Streams, words_samples: usize) -> bool {
+        let is_quicker = self.sender.is_worth_repeating(words_samples, &self.forecast);
+        if is_quicker {
+            self.sender.handle_missed(&mut streams.outbound, &mut self.forecast);
+        }
+        is_quicker
     }
 
     fn has_news(&self) -> bool {
@@ -233,7 +250,7 @@ impl Transport for Harq {
     }
 
     fn burst_bytes(&self) -> usize {
-        plan::bulk_bytes(self.band, &self.forecast)
+        plan::bulk_bytes(self.sender.baud(&self.forecast), &self.forecast)
     }
 
     fn peer_burst_samples(&self) -> u64 {

@@ -137,6 +137,10 @@ impl Correlator {
     #[inline(always)]
     fn correlate(&mut self, spectrum: &[C32]) {
         let newest = self.hops % self.history.len();
+        // A station hears digital silence for as long as it transmits.
+        if spectrum.iter().all(|&bin| bin == C32::ZERO) {
+            return self.history[newest].fill(0);
+        }
         let mut output = vec![C32::ZERO; self.inverse.len()];
         let mut rows = self.history[newest].chunks_mut(self.delays);
         for Section { bins, templates } in &self.sections {

@@ -12,7 +12,7 @@ pub(super) mod serial;
 pub use search::{Detection, Search};
 
 use super::band::Band;
-pub use super::header::Header;
+use super::header::Header;
 use super::length_class::{Family, LengthClass};
 use crate::dsp::C32;
 

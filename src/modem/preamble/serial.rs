@@ -12,7 +12,7 @@ use crate::modem::band::Band;
 use crate::modem::header::{Header, SERIAL_BITS};
 use crate::modem::length_class::{EDGE_SAMPLES, Family, LengthClass};
 use crate::modem::quality::Quality;
-use crate::modem::serial::plan::{CENTRE_HZ, Plan, segment_symbols};
+use crate::modem::serial::plan::{Baud, CENTRE_HZ, Plan, segment_symbols};
 use crate::modem::serial::pulse::matched;
 use crate::modem::serial::reception::{Reception, read};
 use crate::modem::serial::timing::Timing;
@@ -48,7 +48,7 @@ impl Preamble {
     }
 
     fn of_segments(band: Band, segments: usize) -> Self {
-        let pairs = segment_symbols(band) / 2;
+        let pairs = segment_symbols(Baud::of(band)) / 2;
         let mut pattern = Sequence::new(pairs as u64);
         let values: Vec<u8> = (0..pairs).map(|_| pattern.bit()).collect();
         let (mut pilots, mut scrambler) = (Vec::new(), Vec::new());
@@ -62,7 +62,7 @@ impl Preamble {
         let periods = if band == Band::Wide { [24, 64, 128] } else { [8, 16, 24] };
         let period = periods[usize::from(segments > 8) + usize::from(segments > 32)];
         Self {
-            plan: Plan { band, modulation: Modulation::Gmsk, pilots, period },
+            plan: Plan { baud: Baud::of(band), modulation: Modulation::Gmsk, pilots, period },
             scrambler,
             segment: Vec::new(),
         }
@@ -87,16 +87,16 @@ impl Preamble {
     fn tuned(&self, signal: &[C32], edge: f64, offset_hz: f64) -> (Vec<C32>, Timing, usize) {
         const MARGIN: usize = 400;
         let first = (edge as usize).saturating_sub(MARGIN).min(signal.len());
-        let len = crate::modem::serial::plan::audio_samples(self.plan.band, self.plan.symbols()) + 2 * MARGIN;
+        let len = crate::modem::serial::plan::audio_samples(self.plan.baud, self.plan.symbols()) + 2 * MARGIN;
         let part = &signal[first..signal.len().min(first + len)];
-        (matched(part, self.plan.band, offset_hz), Timing::nominal(&self.plan, edge - first as f64), first)
+        (matched(part, self.plan.baud, offset_hz), Timing::nominal(&self.plan, edge - first as f64), first)
     }
 
     /// Whether the segments from `edge` on are inverted as a preamble's first ones are. While a long
     /// preamble arrives, its pilots are found at every segment, and reading it there is dear.
     pub fn is_aligned(&self, signal: &[C32], edge: f64, offset_hz: f64) -> bool {
         let signs: Vec<f32> =
-            self.plan.pilots.iter().step_by(segment_symbols(self.plan.band)).map(|pilot| pilot.re).collect();
+            self.plan.pilots.iter().step_by(segment_symbols(self.plan.baud)).map(|pilot| pilot.re).collect();
         if signs.len() <= ALWAYS_READ_SEGMENTS {
             return true;
         }
@@ -127,7 +127,7 @@ impl Preamble {
             return None;
         }
         let header = CODE.decode(&codeword).find_map(|bits| {
-            let header = Header::from_bits(&bits, self.plan.band)?;
+            let header = Header::from_bits(&bits, self.plan.baud.band())?;
             // No LLR is trusted so far that one static crash could veto a header.
             let evidence =
                 |(&bit, llr): (&u8, &f32)| 1.0 - (1.0 + (-level(bit) * llr.clamp(-6.0, 6.0)).exp()).log2();

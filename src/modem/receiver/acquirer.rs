@@ -18,6 +18,9 @@ const MARGIN_SAMPLES: i64 = 1200;
 /// Of the margin after a burst, only this much is waited for.
 const AWAITED_SAMPLES: i64 = 60;
 const PREVIEW_SAMPLES: i64 = 16 * HOP as i64;
+/// A short message is first tried when this much of its body has come, and again whenever that has
+/// grown by a third, until it is nearly all there.
+const FIRST_TRY_SAMPLES: i64 = 3000;
 /// The longest preamble and the longest body that a header can announce.
 const LONGEST_BURST_SAMPLES: usize = 40 * SAMPLE_RATE_HZ as usize;
 /// The most bursts that may overlap; more than that are somebody's mischief.
@@ -30,6 +33,8 @@ pub struct Found(pub(super) Work);
 pub(super) enum Work {
     Report(Event),
     Preview(Excerpt),
+    /// Try this, though its burst is still arriving.
+    Try(Excerpt),
     /// Decode this. The result is held, since a postamble may still be on the air.
     Decode(Excerpt),
     /// The burst whose preamble started at this sample is over.
@@ -54,6 +59,7 @@ struct Arriving {
     /// Where its body, or the preamble that was heard, ends.
     needed_until: i64,
     next_preview: i64,
+    next_try: i64,
     is_decoding: bool,
 }
 
@@ -116,8 +122,10 @@ impl Acquirer {
             self.cleaned.push(&hop.cleaned);
             self.now += HOP as i64;
             let recent = self.cleaned.newest(Search::MEMORY_SAMPLES);
-            for heard in self.search.process(recent, self.now - Hop::CLEANED_DELAY) {
-                work.extend(self.admit(heard).map(Work::Report));
+            if !options.is_lone || self.latest.is_none() {
+                for heard in self.search.process(recent, self.now - Hop::CLEANED_DELAY) {
+                    work.extend(self.admit(heard).map(Work::Report));
+                }
             }
             self.hand_on(self.now - Hop::WHOLE_DELAY, options.previews && !options.hurry, &mut work);
         }
@@ -160,7 +168,16 @@ impl Acquirer {
             event = Some(Event::Started(Announcement::of(&header, in_audio(&burst))));
         }
         let next_preview = start + preamble + PREVIEW_SAMPLES;
-        self.arriving.push(Arriving { heard, burst, needed_until, next_preview, is_decoding: false });
+        let is_urgent = matches!(heard.header, Header::Data(Body::Harq(header), _) if header.is_urgent());
+        let next_try = if is_urgent { start + preamble + FIRST_TRY_SAMPLES } else { i64::MAX };
+        self.arriving.push(Arriving {
+            heard,
+            burst,
+            needed_until,
+            next_preview,
+            next_try,
+            is_decoding: false,
+        });
         event
     }
 
@@ -183,6 +200,10 @@ impl Acquirer {
             if !arriving.is_decoding && until >= due {
                 work.push(Work::Decode(excerpt()));
                 arriving.is_decoding = true;
+            } else if (arriving.next_try..arriving.needed_until - FIRST_TRY_SAMPLES / 2).contains(&until) {
+                work.push(Work::Try(excerpt()));
+                let preamble = arriving.heard.header.class().map_or(0, |class| class.samples() as i64);
+                arriving.next_try = until + (until - arriving.burst.start - preamble) / 3;
             } else if previews && (arriving.next_preview..arriving.needed_until).contains(&until) {
                 work.push(Work::Preview(excerpt()));
                 arriving.next_preview = until + PREVIEW_SAMPLES;

@@ -9,7 +9,7 @@ use crate::dsp::{C32, RATE_HZ, leveller, seconds};
 use crate::fec::{bits, check};
 use crate::modem::burst::{Control, Service};
 use crate::modem::event::{Announcement, Block, Event, HeardControl, PatternErrors, Received};
-use crate::modem::harq::HarqStore;
+use crate::modem::harq::{GroupState, HarqHeader, HarqStore};
 use crate::modem::header::{Body, DataHeader, Header, Place};
 use crate::modem::layout::Layout;
 use crate::modem::length_class::{Family, LengthClass};
@@ -31,6 +31,8 @@ pub struct BurstDecoder {
     /// Results that wait for their burst to end, by the start of the preamble that was heard.
     held: Vec<(i64, Event)>,
     harq: HarqStore,
+    /// The last burst that decoded before its end.
+    early: Option<HarqHeader>,
 }
 
 impl BurstDecoder {
@@ -39,6 +41,7 @@ impl BurstDecoder {
         match found.0 {
             Work::Report(event) => Some(event),
             Work::Preview(excerpt) => Self::preview(excerpt, options),
+            Work::Try(excerpt) => self.try_early(excerpt, options),
             Work::Decode(excerpt) => {
                 let key = excerpt.heard.start_sample;
                 let event = self.decode(vec![excerpt], options)?;
@@ -64,8 +67,32 @@ impl BurstDecoder {
         quality.map(|quality| Event::Preview(quality.bounded()))
     }
 
+    /// Decodes as much of a link's burst as has come, and reports it if that was enough.
+    pub(super) fn try_early(&mut self, excerpt: Excerpt, options: &Options) -> Option<Event> {
+        let Header::Data(body @ Body::Harq(header), _) = excerpt.heard.header else { return None };
+        let mut store =
+            self.harq.trial_copy(&header).filter(|_| self.early != Some(header) && !options.hurry)?;
+        let announcement = Announcement::of(&body, in_audio(&excerpt.burst));
+        let (demodulated, groups) =
+            store.decode(&header, &[capture(excerpt, &body, options, false)], options);
+        let is_whole = (groups.iter().zip(header.symbols()))
+            .all(|(group, symbols)| symbols == 0 || matches!(group, GroupState::Decoded(_)));
+        self.early = is_whole.then_some(header);
+        let quality = demodulated.quality.bounded();
+        is_whole.then(|| {
+            Event::Early(Received {
+                announcement,
+                blocks: Vec::new(),
+                quality,
+                errors: None,
+                groups: groups.into(),
+            })
+        })
+    }
+
     /// Decodes one burst from what one receiver heard of it, or more.
     pub(super) fn decode(&mut self, mut excerpts: Vec<Excerpt>, options: &Options) -> Option<Event> {
+        self.early = None;
         match excerpts.first()?.heard.header {
             Header::Data(body, _) => Some(Event::Burst(decode(excerpts, &body, &mut self.harq, options))),
             Header::Control(control) => {

@@ -146,6 +146,7 @@ impl Diversity {
                 };
                 self.pairs.iter().any(is_first).then(|| BurstDecoder::preview(excerpt, &self.options))?
             }
+            Work::Try(excerpt) => self.decoder.try_early(excerpt, &self.options),
             Work::Decode(excerpt) => {
                 let name = match excerpt.heard.header {
                     Header::Data(body, _) => untimed(Announcement::of(&body, 0..0)),

@@ -2,9 +2,12 @@ use rayon::prelude::*;
 
 use super::*;
 use crate::channel::{Conditions, Interference, Path, Preset, gaussian, random};
-use crate::dsp::samples;
+use crate::dsp::fft::Fft;
+use crate::dsp::{C32, samples};
+use crate::modem::harq::{Group, GroupState, HarqBurst, HarqHeader};
 use crate::modem::{
-    Band, Block, Burst, LengthClass, Mode, PEAK_LEVEL, Received, SoftBlock, Transmission, transmit,
+    Band, Baud, Block, Burst, Family, LengthClass, Mode, Modulation, PEAK_LEVEL, Probes, Received, SoftBlock,
+    Transmission, transmit,
 };
 use crate::sim::Runner;
 use crate::sim::delivery::{Subject, Trial};
@@ -21,6 +24,47 @@ fn native_modes() -> Vec<Mode> {
 fn burst(name: &str, bytes: usize, seed: u64) -> Burst {
     let Transmission::Data(burst) = Subject::Packets(mode(name), bytes).draw(seed) else { unreachable!() };
     burst
+}
+
+/// A link's burst that opens a group of 64 sevens.
+fn link_burst(baud: Baud, modulation: Modulation, length: u8) -> Transmission {
+    let class = LengthClass::numbered(Family::Serial, baud.band(), 2).unwrap();
+    let (probes, shares) = (Probes::Usual, [0; 2]);
+    let header = HarqHeader {
+        baud,
+        class,
+        modulation,
+        probes,
+        length,
+        sequence: false,
+        newest: 1,
+        size: 48,
+        shares,
+        key: 5,
+        word: 0,
+    };
+    let group = Group { payload: [7; 64].into(), sent_bits: 0 };
+    Transmission::Harq(HarqBurst { header, groups: [None, None, Some(group)] })
+}
+
+/// The band outside which the power is 26 dB under that inside.
+fn width_hz(audio: &[f32]) -> f32 {
+    let mut spectrum: Vec<C32> = audio.iter().map(C32::from).collect();
+    spectrum.resize((2 * audio.len()).next_power_of_two(), C32::ZERO);
+    Fft::uncached(spectrum.len(), false).run(&mut spectrum);
+    let powers: Vec<f64> = spectrum[..spectrum.len() / 2].iter().map(|bin| bin.norm_sqr().into()).collect();
+    let outside = powers.iter().sum::<f64>() / (1.0 + 10f64.powf(2.6)) / 2.0;
+    let bins_outside = |powers: &mut dyn Iterator<Item = &f64>| {
+        let mut sum = 0.0;
+        powers
+            .take_while(|&power| {
+                sum += power;
+                sum < outside
+            })
+            .count()
+    };
+    let bins = powers.len() - bins_outside(&mut powers.iter()) - bins_outside(&mut powers.iter().rev());
+    6000.0 * bins as f32 / powers.len() as f32
 }
 
 fn audio(burst: &Burst) -> Vec<f32> {
@@ -100,6 +144,55 @@ fn native_signals_keep_their_length_peak_and_band() {
 }
 
 #[test]
+fn every_narrow_burst_of_any_length_is_within_490_hz() {
+    let mut sent: Vec<Transmission> = Vec::new();
+    for mode in native_modes().into_iter().filter(|mode| mode.band() == Band::Narrow) {
+        let lengths = [1, 14, mode.packet_bytes() / 3, mode.packet_bytes()];
+        sent.extend(
+            lengths
+                .map(|bytes| Subject::Packets(mode, bytes.clamp(1, mode.packet_bytes())).draw(bytes as u64)),
+        );
+    }
+    for family in [Family::Multicarrier, Family::Serial] {
+        let classes = LengthClass::of_family(family, Band::Narrow);
+        sent.extend(
+            classes
+                .flat_map(|class| (0..5).map(move |seed| Subject::Controls(Band::Narrow, class).draw(seed))),
+        );
+    }
+    for modulation in Modulation::ALL {
+        sent.extend([8, 40, 80].map(|length| link_burst(Baud::Narrow, modulation, length)));
+    }
+    sent.par_iter().for_each(|sent| {
+        let width_hz = width_hz(&transmit(sent));
+        assert!(width_hz <= 490.0, "{width_hz} Hz: {sent:?}");
+    });
+}
+
+#[test]
+fn a_burst_of_2700_hz_keeps_to_that_and_shows_what_the_radios_cut() {
+    let audio = transmit(&link_burst(Baud::Extended, Modulation::Psk8, 70));
+    assert!((2600.0..=2700.0).contains(&width_hz(&audio)), "{}", width_hz(&audio));
+    for (preset, shares) in [(Preset::Wire, 0.8..1.2), (Preset::Modern, 0.0..0.1)] {
+        let heard = received(&Conditions::new(preset, 20.0).apply_padded(&audio, 0.3, 1)).remove(0);
+        assert_eq!(heard.groups[2], GroupState::Decoded(vec![7; 64]));
+        assert!(shares.contains(&heard.quality.edge_share.unwrap()), "{:?}", heard.quality.edge_share);
+    }
+}
+
+#[test]
+fn a_short_message_is_reported_as_soon_as_enough_of_it_has_come() {
+    let audio = transmit(&link_burst(Baud::Wide, Modulation::Gmsk, 80));
+    let (audio, mut receiver) = (Conditions::new(Preset::Awgn, -4.0).apply(&audio, 1), Receiver::default());
+    let (start, rest) = audio.split_at(audio.len() / 3);
+    let events = receiver.push(start);
+    let [Event::Started(_), Event::Early(early)] = &events[..] else { panic!("{events:?}") };
+    assert_eq!(early.groups[2], GroupState::Decoded(vec![7; 64]));
+    let events = [receiver.push(rest), receiver.finish()].concat();
+    assert!(matches!(&events[..], [Event::Burst(whole)] if whole.groups == early.groups), "{events:?}");
+}
+
+#[test]
 fn ladders_climb_in_small_steps_under_sturdier_preambles() {
     for band in [Band::Wide, Band::Narrow] {
         let ladder: Vec<Mode> = Mode::ladder(band).collect();
@@ -120,28 +213,29 @@ fn ladders_climb_in_small_steps_under_sturdier_preambles() {
 }
 
 #[test]
-fn ratings_hold_within_seven_tenths_of_a_decibel() {
-    let names = [
-        "serial-4",
-        "serial-9",
-        "serial-14",
-        "serial-18",
-        "slim-4",
-        "slim-8",
-        "wide-8",
-        "wide-14",
-        "wide-22",
-        "narrow-7",
-        "narrow-14",
-    ];
-    names.par_iter().for_each(|name| {
-        let conditions = Conditions::new(Preset::Awgn, mode(name).rating().awgn_db + 0.7);
-        assert_delivers(conditions, Subject::full(mode(name)), 5, 6);
-    });
+fn thresholds_hold_within_seven_tenths_of_a_decibel() {
+    let on_white =
+        "serial-4 serial-9 serial-14 serial-18 slim-4 slim-8 wide-8 wide-14 wide-22 narrow-7 narrow-14";
+    for mode in on_white.split(' ').map(mode) {
+        assert_delivers(
+            Conditions::new(Preset::Awgn, mode.rating().awgn_db + 0.7),
+            Subject::full(mode),
+            9,
+            10,
+        );
+    }
+    for mode in "serial-5 serial-12 slim-6 wide-11 narrow-11".split(' ').map(mode) {
+        assert_delivers(
+            Conditions::new(Preset::Poor, mode.rating().poor_db + 0.7),
+            Subject::full(mode),
+            27,
+            30,
+        );
+    }
 }
 
 #[test]
-fn thresholds_hold() {
+fn the_first_releases_thresholds_hold() {
     for (name, preset, snr_db) in [
         ("wide-1", Preset::Awgn, -15.0),
         ("wide-8", Preset::Poor, -2.0),

@@ -10,13 +10,12 @@
 
 use super::estimator::{Beliefs, Stretch};
 use super::path::{convolve_powers, window};
-use super::plan::Plan;
+use super::plan::{Baud, Plan};
 use crate::dsp::C32;
 use crate::dsp::fft::Fft;
 use crate::dsp::filter::hann;
 use crate::dsp::solve::conjugate_gradients;
 use crate::dsp::vector::add_scaled;
-use crate::modem::band::Band;
 
 /// The solver's error may add this share to the symbols' own: 0.06 dB.
 const TOLERANCE: f32 = 0.015;
@@ -35,7 +34,7 @@ pub struct Frames {
 impl Frames {
     /// Long enough for the echoes, and short enough for the fading that the probes can follow.
     pub fn new(plan: &Plan) -> Self {
-        let (least, most) = if plan.band == Band::Wide { (16, 64) } else { (8, 16) };
+        let (least, most) = if plan.baud == Baud::Narrow { (8, 16) } else { (16, 64) };
         Self { hop: (plan.period / 2).next_power_of_two().clamp(least, most), symbols: plan.symbols() }
     }
 

@@ -7,12 +7,11 @@
 use super::gains;
 use super::noise::Noise;
 use super::path::{Path, add_products, convolve, convolve_powers, window};
-use super::plan::{Plan, symbol_rate_hz};
+use super::plan::{Baud, Plan, symbol_rate_hz};
 use super::responses::Correlations;
 use crate::dsp::C32;
 use crate::dsp::level::mean;
 use crate::dsp::vector::dot;
-use crate::modem::band::Band;
 
 /// Passes stop when the noise floor falls by less than this.
 const SETTLED: f32 = 0.93;
@@ -37,10 +36,10 @@ impl Beliefs {
 }
 
 /// The length of an impulse response: ±12 ms, and ±18 ms in the narrow band.
-pub const fn taps(band: Band) -> usize {
-    match band {
-        Band::Wide => 56,
-        Band::Narrow => 16,
+pub const fn taps(baud: Baud) -> usize {
+    match baud {
+        Baud::Wide | Baud::Extended => 56,
+        Baud::Narrow => 16,
     }
 }
 
@@ -69,9 +68,9 @@ impl Stretch {
         let (slot, powers): (usize, Vec<f32>) =
             (plan.period / 4, samples.iter().map(C32::norm_sqr).collect());
         Self {
-            noise: Noise::new(&powers, intact, slot, symbol_rate_hz(plan.band) as f32),
+            noise: Noise::new(&powers, intact, slot, symbol_rate_hz(plan.baud) as f32),
             paths: Vec::new(),
-            taps: taps(plan.band),
+            taps: taps(plan.baud),
             unknowns: 0.0,
             first,
             samples,

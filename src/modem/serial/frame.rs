@@ -4,15 +4,14 @@
 use std::ops::Range;
 
 use super::modulation::Modulation;
-use super::plan::{Plan, Probes, audio_samples};
+use super::plan::{Baud, Plan, Probes, audio_samples};
 use crate::dsp::C32;
 use crate::fec::bits::{Sequence, level};
-use crate::modem::band::Band;
 
 /// All that the shape of a body depends on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Shape {
-    pub band: Band,
+    pub baud: Baud,
     pub modulation: Modulation,
     pub probes: Probes,
     /// The runs of data. A probe comes before each, and after the last.
@@ -21,7 +20,7 @@ pub struct Shape {
 
 impl Shape {
     pub const fn data_per_period(&self) -> usize {
-        let (length, period) = self.probes.length_and_period(self.band);
+        let (length, period) = self.probes.length_and_period(self.baud);
         period - length
     }
 
@@ -30,13 +29,13 @@ impl Shape {
     }
 
     const fn symbols(&self) -> usize {
-        let (length, period) = self.probes.length_and_period(self.band);
+        let (length, period) = self.probes.length_and_period(self.baud);
         self.periods * period + length
     }
 
     /// Its length in audio samples.
     pub const fn samples(&self) -> usize {
-        audio_samples(self.band, self.symbols())
+        audio_samples(self.baud, self.symbols())
     }
 }
 
@@ -57,7 +56,7 @@ pub struct Frame {
 
 impl Frame {
     pub fn new(shape: Shape) -> Self {
-        let (length, period) = shape.probes.length_and_period(shape.band);
+        let (length, period) = shape.probes.length_and_period(shape.baud);
         let mut sequence = Sequence::new(shape.symbols() as u64);
         let pilot_modulation = shape.modulation.min(Modulation::Qpsk);
         let bits: Vec<u8> =
@@ -71,7 +70,7 @@ impl Frame {
         sequence.shuffle(&mut places);
         let scrambler = (0..places.len() * shape.modulation.bits()).map(|_| sequence.bit()).collect();
         Self {
-            plan: Plan { band: shape.band, modulation: shape.modulation, pilots, period },
+            plan: Plan { baud: shape.baud, modulation: shape.modulation, pilots, period },
             places,
             scrambler,
         }

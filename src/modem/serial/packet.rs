@@ -101,7 +101,7 @@ impl Waveform for Serial {
 /// Measures the newest part of a body whose capture stops short.
 pub fn preview(shape: Shape, capture: &Capture) -> Option<Quality> {
     let mut plan = Frame::new(shape).plan;
-    let step = super::plan::samples_per_symbol(plan.band);
+    let step = super::plan::samples_per_symbol(plan.baud);
     let end = plan.symbols().min((capture.signal.len().saturating_sub(capture.start) as f64 / step) as usize);
     let first = end.saturating_sub(plan.symbols_in(PREVIEW_S)) / plan.period * plan.period;
     if end < first + 2 * plan.period {
@@ -110,8 +110,8 @@ pub fn preview(shape: Shape, capture: &Capture) -> Option<Quality> {
     plan.pilots = plan.pilots[first..end].to_vec();
     let start = capture.start as f64 + first as f64 * step;
     let skipped = (start as usize).saturating_sub(capture.start);
-    let (signal, start) = (matched(&capture.signal[skipped..], plan.band, 0.0), start - skipped as f64);
-    let timing = synchronise(&signal, &plan, start, start);
+    let (signal, start) = (matched(&capture.signal[skipped..], plan.baud, 0.0), start - skipped as f64);
+    let timing = synchronise(&signal, &plan, start, start).swap_remove(0);
     let stretches = read(&plan, &signal, &timing, &capture.damage.clone().moved(skipped, 0.0), 5);
     let mut quality = Reception::new(&plan, stretches).quality(.., &timing);
     quality.offset_hz += capture.offset_hz;

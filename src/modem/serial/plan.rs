@@ -8,30 +8,56 @@ use crate::modem::length_class::{EDGE_SAMPLES, Family};
 /// The carrier's audio frequency.
 pub const CENTRE_HZ: f64 = 1500.0;
 
-/// The symbols in a segment of a preamble, 64 ms: 2250 Bd or 437.5 Bd.
-pub const fn segment_symbols(band: Band) -> usize {
-    match band {
-        Band::Wide => 144,
-        Band::Narrow => 28,
+/// A symbol rate.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Baud {
+    /// 437.5 Bd, in under 500 Hz.
+    Narrow,
+    /// 2250 Bd, in 2450 Hz.
+    Wide,
+    /// 2468.75 Bd, in 2700 Hz. Only a link's bodies have it, behind a wide preamble.
+    Extended,
+}
+
+impl Baud {
+    pub const fn of(band: Band) -> Self {
+        match band {
+            Band::Wide => Self::Wide,
+            Band::Narrow => Self::Narrow,
+        }
+    }
+
+    /// The band of the preamble.
+    pub fn band(self) -> Band {
+        if self == Self::Narrow { Band::Narrow } else { Band::Wide }
     }
 }
 
-pub fn samples_per_symbol(band: Band) -> f64 {
-    Family::Serial.segment_samples() as f64 / segment_symbols(band) as f64
+/// The symbols in 64 ms, a segment of a preamble.
+pub const fn segment_symbols(baud: Baud) -> usize {
+    match baud {
+        Baud::Extended => 158,
+        Baud::Wide => 144,
+        Baud::Narrow => 28,
+    }
 }
 
-pub fn symbol_rate_hz(band: Band) -> f64 {
-    RATE_HZ / samples_per_symbol(band)
+pub fn samples_per_symbol(baud: Baud) -> f64 {
+    Family::Serial.segment_samples() as f64 / segment_symbols(baud) as f64
+}
+
+pub fn symbol_rate_hz(baud: Baud) -> f64 {
+    RATE_HZ / samples_per_symbol(baud)
 }
 
 /// The length of a signal of this many symbols, in audio samples.
-pub const fn audio_samples(band: Band, symbols: usize) -> usize {
-    (symbols * Family::Serial.segment_samples()).div_ceil(segment_symbols(band)) + 2 * EDGE_SAMPLES
+pub const fn audio_samples(baud: Baud, symbols: usize) -> usize {
+    (symbols * Family::Serial.segment_samples()).div_ceil(segment_symbols(baud)) + 2 * EDGE_SAMPLES
 }
 
 /// Where the middle of the first symbol lies, in audio samples from the signal's start.
-pub fn first_symbol(band: Band) -> f64 {
-    EDGE_SAMPLES as f64 + samples_per_symbol(band) / 2.0
+pub fn first_symbol(baud: Baud) -> f64 {
+    EDGE_SAMPLES as f64 + samples_per_symbol(baud) / 2.0
 }
 
 /// The pattern of probes, runs of known symbols. They must come twice as often as the fastest
@@ -62,7 +88,7 @@ impl Probes {
     ];
 
     /// The symbols in a probe, and from the start of one to the start of the next.
-    pub const fn length_and_period(self, band: Band) -> (usize, usize) {
+    pub const fn length_and_period(self, baud: Baud) -> (usize, usize) {
         let (wide, narrow) = match self {
             Self::Polar => ((12, 28), (3, 8)),
             Self::Flutter => ((12, 48), (4, 12)),
@@ -73,9 +99,9 @@ impl Probes {
             Self::Echo => ((28, 256), (8, 52)),
             Self::Rough => ((24, 176), (6, 36)),
         };
-        match band {
-            Band::Wide => wide,
-            Band::Narrow => narrow,
+        match baud {
+            Baud::Wide | Baud::Extended => wide,
+            Baud::Narrow => narrow,
         }
     }
 }
@@ -83,7 +109,7 @@ impl Probes {
 /// What a receiver knows of a signal beforehand.
 #[derive(Clone, Debug)]
 pub struct Plan {
-    pub band: Band,
+    pub baud: Baud,
     pub modulation: Modulation,
     /// The value of each known symbol, and zero for each other.
     pub pilots: Vec<C32>,
@@ -96,6 +122,15 @@ impl Plan {
         self.pilots.len()
     }
 
+    /// As much of it as lies within so many audio samples, up to the end of a probe.
+    pub fn first_periods(&self, samples: usize) -> Self {
+        let periods = ((samples as f64 / samples_per_symbol(self.baud)) as usize)
+            .saturating_sub(self.symbols() % self.period)
+            / self.period;
+        let symbols = self.symbols().min(periods.max(2) * self.period + self.symbols() % self.period);
+        Self { pilots: self.pilots[..symbols].to_vec(), ..*self }
+    }
+
     /// The quarter turns that a symbol is sent with.
     pub fn turn(&self, symbol: usize) -> C32 {
         let quarters = [C32::ONE, C32::I, -C32::ONE, -C32::I];
@@ -104,6 +139,6 @@ impl Plan {
 
     /// The number of symbols in so long a time, and at least one.
     pub fn symbols_in(&self, seconds: f64) -> usize {
-        ((seconds * symbol_rate_hz(self.band)).round() as usize).max(1)
+        ((seconds * symbol_rate_hz(self.baud)).round() as usize).max(1)
     }
 }

@@ -6,13 +6,12 @@
 
 use std::f64::consts::PI;
 
-use super::plan::{CENTRE_HZ, Plan, audio_samples, first_symbol, samples_per_symbol};
+use super::plan::{Baud, CENTRE_HZ, Plan, audio_samples, first_symbol, samples_per_symbol};
 use crate::dsp::filter::{BlockFilter, kaiser, low_pass, root_raised_cosine};
 use crate::dsp::interpolate::resample;
 use crate::dsp::level::{from_db, mean_power};
 use crate::dsp::oscillator::shift;
 use crate::dsp::{C32, RATE_HZ, crest};
-use crate::modem::band::Band;
 use crate::modem::length_class::EDGE_SAMPLES;
 
 const ROLL_OFF: f64 = 0.125;
@@ -56,9 +55,9 @@ impl Plan {
     }
 
     fn at_audio_rate(&self, shaped: &[C32], symbols: usize) -> Vec<C32> {
-        let step = OVERSAMPLING as f64 / samples_per_symbol(self.band);
-        let start = (SPAN * OVERSAMPLING) as f64 - first_symbol(self.band) * step;
-        resample(shaped, start, step, audio_samples(self.band, symbols))
+        let step = OVERSAMPLING as f64 / samples_per_symbol(self.baud);
+        let start = (SPAN * OVERSAMPLING) as f64 - first_symbol(self.baud) * step;
+        resample(shaped, start, step, audio_samples(self.baud, symbols))
     }
 
     /// The gain of the pulse and the matched filter at a frequency, in symbol rates, under 0.44.
@@ -97,10 +96,10 @@ impl Plan {
 }
 
 /// An analytic signal tuned down to 0 Hz and through the matched filter, at unit mean power.
-pub fn matched(signal: &[C32], band: Band, offset_hz: f64) -> Vec<C32> {
+pub fn matched(signal: &[C32], baud: Baud, offset_hz: f64) -> Vec<C32> {
     let mut tuned = signal.to_vec();
     shift(&mut tuned, -(CENTRE_HZ + offset_hz) / RATE_HZ, 0.0);
-    let mut filtered = filter(tapered_pulse, samples_per_symbol(band)).apply(&tuned);
+    let mut filtered = filter(tapered_pulse, samples_per_symbol(baud)).apply(&tuned);
     let scale = mean_power(&filtered).max(1e-30).sqrt().recip();
     filtered.iter_mut().for_each(|sample| *sample *= scale);
     filtered
@@ -117,14 +116,14 @@ mod tests {
     fn peaks_and_distortion_are_as_listed() {
         for modulation in Modulation::ALL {
             let symbols = modulation.map(&random_bits(&mut random(1), 9000 * modulation.bits()));
-            let plan = Plan { band: Band::Wide, modulation, pilots: symbols.clone(), period: 4 };
+            let plan = Plan { baud: Baud::Wide, modulation, pilots: symbols.clone(), period: 4 };
             let signal = plan.synthesise(&symbols);
             let papr_db = db(signal.iter().map(C32::norm_sqr).fold(0.0, f32::max) / mean_power(&signal));
             let read = |signal: &[C32], offset_hz: f64| {
                 resample(
-                    &matched(signal, plan.band, offset_hz),
-                    first_symbol(plan.band),
-                    samples_per_symbol(plan.band),
+                    &matched(signal, plan.baud, offset_hz),
+                    first_symbol(plan.baud),
+                    samples_per_symbol(plan.baud),
                     9000,
                 )
             };

@@ -9,6 +9,7 @@ use super::timing::Timing;
 use crate::dsp::C32;
 use crate::dsp::interpolate::resample;
 use crate::dsp::oscillator::shift;
+use crate::dsp::vector::ln;
 use crate::modem::waveform::Damage;
 
 /// The share of a new prior that is taken in each round. A whole step can oscillate.
@@ -43,7 +44,7 @@ pub fn read(
     damage: &Damage,
     most_passes: usize,
 ) -> Vec<Stretch> {
-    let step = samples_per_symbol(plan.band) / (1.0 + timing.clock);
+    let step = samples_per_symbol(plan.baud) / (1.0 + timing.clock);
     let beliefs = Beliefs::of(plan);
     let read = |(symbols, origin): &(std::ops::Range<usize>, f64)| {
         let index = |symbol: usize| origin + symbol as f64 * step;
@@ -53,7 +54,7 @@ pub fn read(
             let offset_hz =
                 timing.offsets_hz[(symbols.start / plan.period + period).min(timing.offsets_hz.len() - 1)];
             let turns_per_symbol =
-                offset_hz / symbol_rate_hz(plan.band) + if plan.modulation.is_real() { 0.25 } else { 0.0 };
+                offset_hz / symbol_rate_hz(plan.baud) + if plan.modulation.is_real() { 0.25 } else { 0.0 };
             shift(samples, -turns_per_symbol, -turns);
             turns += turns_per_symbol * plan.period as f64;
         }
@@ -72,6 +73,23 @@ pub fn read(
         stretch
     };
     timing.stretches.iter().map(read).collect()
+}
+
+/// Reads with each of the `timings`, and keeps the one by which the channel carries most.
+pub fn read_best(
+    plan: &Plan,
+    signal: &[C32],
+    timings: Vec<Timing>,
+    damage: &Damage,
+    most_passes: usize,
+) -> (Timing, Vec<Stretch>) {
+    let is_choice = timings.len() > 1;
+    let judged = timings.into_iter().map(|timing| {
+        let stretches = read(plan, signal, &timing, damage, most_passes);
+        let spectra = if is_choice { Equaliser::new(plan, &stretches).spectra } else { Vec::new() };
+        (spectra.iter().map(|snr| ln(1.0 + snr)).sum::<f32>(), (timing, stretches))
+    });
+    judged.max_by(|a, b| a.0.total_cmp(&b.0)).expect("there is always a timing").1
 }
 
 impl<'a> Reception<'a> {

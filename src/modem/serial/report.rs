@@ -1,20 +1,26 @@
 //! Measurements of a received signal, for the operator and for the link's choice of rate.
 
+use std::ops::Range;
+
 use super::estimator::Stretch;
-use super::plan::{CENTRE_HZ, Plan, symbol_rate_hz};
+use super::plan::{Baud, CENTRE_HZ, Plan, symbol_rate_hz};
 use super::reception::Reception;
 use super::timing::Timing;
+use crate::dsp::fft::Fft;
+use crate::dsp::filter::hann;
 use crate::dsp::level::{db, mean, mean_power};
 use crate::dsp::oscillator::phasor;
+use crate::dsp::spectrum::windowed;
 use crate::dsp::vector::{add_scaled, dot};
-use crate::dsp::{C32, NOISE_BANDWIDTH_HZ};
-use crate::modem::band::Band;
+use crate::dsp::{C32, NOISE_BANDWIDTH_HZ, RATE_HZ};
 use crate::modem::quality::{
     CONSTELLATION_POINTS, Correlation, Quality, SLICE_S, Scattering, ToneSlice, confidence,
 };
 
 /// The share of the symbol rate over which the channel is reported; beyond it the pulse falls off.
 const REPORTED_WIDTH: f64 = 0.85;
+/// The edges of a signal, in symbol rates from its carrier.
+const EDGES: Range<f64> = 0.48..0.52;
 /// The sender's clipping is taken out of the measured noise, but is only known to this share.
 const LEAST_NOISE_SHARE: f32 = 0.15;
 
@@ -28,8 +34,8 @@ const MISSING_SHARE: f32 = 0.1;
 
 /// The channel as these stretches show it.
 pub fn quality(plan: &Plan, stretches: &[Stretch], timing: &Timing) -> Quality {
-    let rate_hz = symbol_rate_hz(plan.band);
-    let count = if plan.band == Band::Wide { 48 } else { 12 };
+    let rate_hz = symbol_rate_hz(plan.baud);
+    let count = if plan.baud == Baud::Narrow { 12 } else { 48 };
     let spacing = REPORTED_WIDTH / count as f64;
     let tones: Vec<f64> = (0..count).map(|tone| (tone as f64 - (count - 1) as f64 / 2.0) * spacing).collect();
     // Two rows for each period show all the fading that the probes can.
@@ -107,6 +113,7 @@ pub fn quality(plan: &Plan, stretches: &[Stretch], timing: &Timing) -> Quality {
         scattering: Some(Scattering::of_gains(gains, &tones_hz, row_s)),
         tones_hz: tones_hz.iter().map(|hz| hz + CENTRE_HZ as f32).collect(),
         constellation: Vec::new(),
+        edge_share: None,
         flutter_hz: (duration_s < 1.1 && mean(&powers) > CLEAR_SNR).then(|| along.spread() / row_s),
         late_start_s: powers
             .iter()
@@ -114,6 +121,28 @@ pub fn quality(plan: &Plan, stretches: &[Stretch], timing: &Timing) -> Quality {
             .count() as f32
             * row_s,
     }
+}
+
+/// The power at the edges of a tuned signal over that in its middle, as a share of what was sent.
+pub fn edge_share(signal: &[C32], baud: Baud) -> f32 {
+    const FRAME: usize = 512;
+    let (taper, mut forward, mut power) = (hann(FRAME), Fft::forward(FRAME), [0.0; FRAME]);
+    for frame in signal.chunks_exact(FRAME) {
+        let spectrum = windowed(frame.iter().copied(), &taper, &mut forward);
+        power.iter_mut().zip(spectrum).for_each(|(sum, bin)| *sum += bin.norm_sqr());
+    }
+    let density = |distances: Range<f64>| {
+        let distance =
+            |bin: usize| (bin as f64 * RATE_HZ / FRAME as f64 - CENTRE_HZ).abs() / symbol_rate_hz(baud);
+        mean(
+            &(0..FRAME)
+                .filter(|&bin| distances.contains(&distance(bin)))
+                .map(|bin| power[bin])
+                .collect::<Vec<_>>(),
+        )
+    };
+    // A root raised cosine has half its power at half the symbol rate.
+    2.0 * density(EDGES) / density(0.0..REPORTED_WIDTH / 2.0)
 }
 
 impl Reception<'_> {

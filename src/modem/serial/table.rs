@@ -3,7 +3,7 @@
 use super::frame::Shape;
 use super::modulation::Modulation;
 use super::packet::Serial;
-use super::plan::Probes;
+use super::plan::{Baud, Probes};
 use crate::modem::band::Band;
 use crate::modem::row::Row;
 
@@ -38,7 +38,7 @@ macro_rules! mode {
             band: Band::$band,
             waveform: &Serial {
                 full: Shape {
-                    band: Band::$band,
+                    baud: Baud::$band,
                     modulation: Modulation::$modulation,
                     probes: Probes::$probes,
                     periods: $periods,
@@ -91,8 +91,8 @@ pub static ROWS: &[Row] = &[
     mode!("slim-3", 154, Narrow, Gmsk, Weak, 217, 12, 1 x 232, 0, WEAK),
     mode!("slim-4", 155, Narrow, Qpsk, Weak, 108, 11, 1 x 219, 0, WEAK),
     mode!("slim-5", 156, Narrow, Qpsk, Calm, 51, 10, 1 x 307, 0, FAIR),
-    mode!("slim-6", 157, Narrow, Psk8, Usual, 84, 10, 1 x 400, 0, FAIR),
-    mode!("slim-7", 158, Narrow, Psk8, Usual, 84, 10, 1 x 598, 0, GOOD),
+    mode!("slim-6", 157, Narrow, Psk8, Rough, 84, 10, 1 x 400, 0, FAIR),
+    mode!("slim-7", 158, Narrow, Psk8, Rough, 84, 10, 1 x 598, 0, GOOD),
     mode!("slim-8", 159, Narrow, Apsk32, Rough, 84, 10, 1 x 849, 0, GOOD),
     mode!("slim-9", 160, Narrow, Apsk32, Usual, 84, 10, 1 x 1305, 0, STRONG),
     mode!("slim-10", 161, Narrow, Apsk128, Usual, 84, 10, 2 x 897, 0, CLEAN),

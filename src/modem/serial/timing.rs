@@ -7,15 +7,15 @@
 
 use std::ops::Range;
 
-use super::plan::{CENTRE_HZ, Plan, first_symbol, samples_per_symbol, symbol_rate_hz};
-use crate::dsp::C32;
+use super::plan::{Baud, CENTRE_HZ, Plan, first_symbol, samples_per_symbol, symbol_rate_hz};
 use crate::dsp::fft::{Fft, fast_len, signed_bin};
 use crate::dsp::filter::hann;
 use crate::dsp::interpolate::resample;
 use crate::dsp::level::{arg_max, mean_power};
 use crate::dsp::spectrum::{smoothed, windowed};
 use crate::dsp::vector::{add_scaled, larger, ln, simd_dispatch};
-use crate::modem::slips::{Jump, gated, jumps};
+use crate::dsp::{C32, RATE_HZ};
+use crate::modem::slips::{Jump, SAVINGS, confirmed, gated, jumps};
 use crate::modem::stacking::{
     CLOCK_LIMIT_AND_DOUBT, DRIFT_LIMIT_AND_DOUBT_HZ_PER_S, LONGEST_ECHO_S, NOISE_GATE, Peaks, SNAPSHOT_S,
     Snapshots,
@@ -26,6 +26,8 @@ const REACH_S: f64 = 0.045;
 /// A body is followed by its own probes if they stand this many deviations out of the noise. Tuned on
 /// brief bursts at −12 dB on `poor`.
 const PLAIN_PEAK: f32 = 8.0;
+/// A clock error that moves the end of a body by less than this makes no difference.
+const LEAST_DRIFT_SYMBOLS: f64 = 0.1;
 /// A wandering frequency is averaged over about this long, twice.
 const WANDER_S: f64 = 0.6;
 /// Following it must save this share of the unknowns in the paths' gains.
@@ -45,10 +47,18 @@ impl Timing {
     /// A signal that starts at this index and is on frequency.
     pub fn nominal(plan: &Plan, start: f64) -> Self {
         Self {
-            stretches: vec![(0..plan.symbols(), start + first_symbol(plan.band))],
+            stretches: vec![(0..plan.symbols(), start + first_symbol(plan.baud))],
             clock: 0.0,
             offsets_hz: vec![0.0],
         }
+    }
+
+    /// The same in the middle of the body, but with another clock error.
+    fn with_clock(&self, plan: &Plan, clock: f64) -> Self {
+        let middle = samples_per_symbol(plan.baud) * plan.symbols() as f64 / 2.0;
+        let change = middle / (1.0 + self.clock) - middle / (1.0 + clock);
+        let stretches = self.stretches.iter().map(|(symbols, origin)| (symbols.clone(), origin + change));
+        Self { stretches: stretches.collect(), clock, offsets_hz: self.offsets_hz.clone() }
     }
 
     /// The frequency offset of the radios: what is left, less the part that the clock error made.
@@ -58,6 +68,7 @@ impl Timing {
 }
 
 /// Each probe's correlation at delays half a symbol apart. Delays wrap round, with zero first.
+#[derive(Clone)]
 struct Responses {
     rows: Vec<C32>,
     delays: usize,
@@ -65,31 +76,50 @@ struct Responses {
 }
 
 /// Where the delays jump, by how many bins, and between which two probes.
+#[derive(PartialEq)]
 struct Slip {
     shift: isize,
     before: usize,
 }
 
 /// Finds a body that is said to start at `start` of the matched filter's output. That is right at
-/// the index `anchor`.
-pub fn synchronise(signal: &[C32], plan: &Plan, start: f64, anchor: f64) -> Timing {
-    let (step, rate_hz) = (samples_per_symbol(plan.band), symbol_rate_hz(plan.band));
-    let first = start + first_symbol(plan.band);
-    let mut responses = Responses::new(signal, plan, first);
-    let (bin_s, anchor_s) = (0.5 / rate_hz, (anchor - first) / step / rate_hz);
-    let mut maps = Maps::new(&responses, anchor_s);
-    let slips = responses.slips(&maps);
+/// the index `anchor`. Gives the likeliest timing, and then any others that the probes leave open.
+pub fn synchronise(signal: &[C32], plan: &Plan, start: f64, anchor: f64) -> Vec<Timing> {
+    let first = start + first_symbol(plan.baud);
+    let responses = Responses::new(signal, plan, first);
+    let anchor_s = (anchor - first) / RATE_HZ;
+    let maps = Maps::new(&responses, anchor_s);
+    let mut timings: Vec<Timing> = (responses.slips(&maps).iter())
+        .map(|slips| place(responses.clone(), &maps, slips, plan, start, anchor_s))
+        .collect();
+    // Narrow probes do not tell the paths apart, so one fading as another rises looks like a clock error.
+    if plan.baud == Baud::Narrow && timings[0].clock.abs() * plan.symbols() as f64 > LEAST_DRIFT_SYMBOLS {
+        timings.push(timings[0].with_clock(plan, 0.0));
+    }
+    timings
+}
+
+/// The timing of a body that has these slips.
+fn place(
+    mut responses: Responses,
+    maps: &Maps,
+    slips: &[Slip],
+    plan: &Plan,
+    start: f64,
+    anchor_s: f64,
+) -> Timing {
+    let (step, bin_s) = (samples_per_symbol(plan.baud), 0.5 / symbol_rate_hz(plan.baud));
+    let first = start + first_symbol(plan.baud);
     let mut shifts = vec![0];
-    for slip in &slips {
+    for slip in slips {
         shifts.push(shifts[shifts.len() - 1] + slip.shift);
         let delays = responses.delays;
         responses.rows[(slip.before + 1) * delays..]
             .chunks_mut(delays)
             .for_each(|row| row.rotate_left(slip.shift.rem_euclid(delays as isize) as usize));
     }
-    if !slips.is_empty() {
-        maps = Maps::new(&responses, anchor_s);
-    }
+    let mended = (!slips.is_empty()).then(|| Maps::new(&responses, anchor_s));
+    let maps = mended.as_ref().unwrap_or(maps);
 
     let in_bins = |(limit, doubt): (f64, f64), bin: f64| (limit / bin, doubt / bin);
     let by_delay = Snapshots::by_delay(&maps.maps, responses.delays);
@@ -186,7 +216,7 @@ impl Maps {
 
 impl Responses {
     fn new(signal: &[C32], plan: &Plan, first: f64) -> Self {
-        let (step, half) = (samples_per_symbol(plan.band) / 2.0, fast_len(4 * plan.symbols_in(REACH_S)) / 2);
+        let (step, half) = (samples_per_symbol(plan.baud) / 2.0, fast_len(4 * plan.symbols_in(REACH_S)) / 2);
         let samples = resample(signal, first - half as f64 * step, step, 2 * (plan.symbols() + half));
         let delays = 2 * half;
         let mut rows = vec![C32::ZERO; plan.symbols().div_ceil(plan.period) * delays];
@@ -202,14 +232,15 @@ impl Responses {
             },
         );
         rows.chunks_mut(delays).for_each(|row| row.rotate_left(half));
-        Self { rows, delays, period_s: plan.period as f64 / symbol_rate_hz(plan.band) }
+        Self { rows, delays, period_s: plan.period as f64 / symbol_rate_hz(plan.baud) }
     }
 
     fn probes(&self) -> usize {
         self.rows.len() / self.delays
     }
 
-    fn slips(&self, maps: &Maps) -> Vec<Slip> {
+    /// Each set of slips that there may have been, the likeliest first.
+    fn slips(&self, maps: &Maps) -> Vec<Vec<Slip>> {
         let located = |jump: Jump| {
             let probes = maps.probes[jump.snapshots.start].start..maps.probes[jump.snapshots.end - 1].end;
             Slip {
@@ -217,10 +248,17 @@ impl Responses {
                 before: self.last_unmoved(probes, &jump.profile, jump.shift),
             }
         };
-        let mut slips: Vec<Slip> =
-            jumps(&Snapshots::by_delay(&maps.maps, self.delays)).into_iter().map(located).collect();
-        slips.dedup_by(|later, earlier| later.before <= earlier.before + 1);
-        slips
+        let snapshots = Snapshots::by_delay(&maps.maps, self.delays);
+        let (jumps, mut sets) = (jumps(&snapshots), Vec::new());
+        for least_saving in SAVINGS {
+            let mut slips: Vec<Slip> =
+                confirmed(&snapshots, jumps.clone(), least_saving).into_iter().map(located).collect();
+            slips.dedup_by(|later, earlier| later.before <= earlier.before + 1);
+            if !sets.contains(&slips) {
+                sets.push(slips);
+            }
+        }
+        sets
     }
 
     /// The last of these probes that has `profile`, before the ones that have it moved by `shift`.
@@ -302,5 +340,41 @@ impl Responses {
             smoothed(&power, 2).iter().map(|&power| ln(larger(power, 1.0))).sum()
         };
         series.iter().map(cost).sum()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::channel::{Conditions, Preset, random, random_bits};
+    use crate::dsp::fft::analytic;
+    use crate::modem::serial::Modulation;
+    use crate::modem::serial::frame::{Frame, Part, Shape};
+    use crate::modem::serial::plan::Probes;
+    use crate::modem::serial::pulse::matched;
+
+    /// The stretches of each timing of a body on `poor`, of which so many samples are lost in the middle.
+    fn stretches(lost_samples: usize, seed: u64) -> Vec<usize> {
+        const MARGIN: usize = 1200;
+        let shape =
+            Shape { baud: Baud::Wide, modulation: Modulation::Gmsk, probes: Probes::Weak, periods: 122 };
+        let (frame, part) = (Frame::new(shape), Part { symbols: 0..shape.data_symbols(), first_bit: 0 });
+        let body = frame.synthesise(&[part], &random_bits(&mut random(seed), shape.data_symbols()));
+        let sent =
+            [vec![0.0; MARGIN], body.iter().map(|sample| sample.re).collect(), vec![0.0; MARGIN]].concat();
+        let mut audio = Conditions::new(Preset::Poor, -4.0).apply(&sent, seed);
+        audio.drain(40_000..40_000 + lost_samples);
+        let timings =
+            synchronise(&matched(&analytic(&audio), Baud::Wide, 0.0), &frame.plan, MARGIN as f64, 0.0);
+        timings.iter().map(|timing| timing.stretches.len()).collect()
+    }
+
+    #[test]
+    fn a_slip_is_found_and_fading_is_not_taken_for_one() {
+        let (whole, slipped): (Vec<_>, Vec<_>) =
+            (0..20).map(|seed| (stretches(0, seed), stretches(100, seed))).unzip();
+        assert!(whole.iter().all(|timings| timings.contains(&1)), "{whole:?}");
+        assert!(whole.iter().filter(|timings| timings[0] == 1).count() >= 16, "{whole:?}");
+        assert!(slipped.iter().filter(|timings| timings.contains(&2)).count() >= 16, "{slipped:?}");
     }
 }

@@ -3,8 +3,10 @@
 //! Siegel, "On the achievable information rates of finite state ISI channels", 2001).
 
 use super::frame::{Frame, Part};
+use super::plan::Baud;
 use super::pulse::matched;
-use super::reception::{Reception, read};
+use super::reception::{Reception, read_best};
+use super::report::edge_share;
 use super::timing::synchronise;
 use crate::dsp::level::mean;
 use crate::fec::bits;
@@ -17,12 +19,12 @@ const EFFORT: (usize, usize) = (10, 8);
 const HURRIED_EFFORT: (usize, usize) = (2, 5);
 /// A block's supply is the information in its LLRs over its length. Under this it cannot decode,
 /// and the decoder has nothing to tell the equaliser.
-const LEAST_SUPPLY: f32 = 0.92;
+const LEAST_SUPPLY: f32 = 0.88;
 /// Turns go on while the best supply, at its present pace, would reach this in so many more.
 const ENOUGH_SUPPLY: f32 = 1.03;
-const PATIENCE: f32 = 5.0;
+const PATIENCE: f32 = 10.0;
 /// A turn that adds less than this to the supply has found nothing.
-const LEAST_GAIN: f32 = 0.004;
+const LEAST_GAIN: f32 = 0.003;
 const BRIEF_S: f64 = 1.5;
 
 /// One block through the turns.
@@ -49,9 +51,11 @@ pub fn demodulate(
     let plan = &frame.plan;
     let (mut all, mut sides) = (Vec::new(), Vec::new());
     for capture in captures {
-        let signal = matched(&capture.signal, plan.band, 0.0);
-        let timing = synchronise(&signal, plan, capture.start as f64, capture.anchor);
-        let stretches = read(plan, &signal, &timing, &capture.damage, passes);
+        let signal = matched(&capture.signal, plan.baud, 0.0);
+        let heard = plan.first_periods(capture.signal.len().saturating_sub(capture.start));
+        let mut timings = synchronise(&signal, &heard, capture.start as f64, capture.anchor);
+        timings.truncate(if options.hurry { 1 } else { usize::MAX });
+        let (timing, stretches) = read_best(plan, &signal, timings, &capture.damage, passes);
         // The samples have unit power, so the side with the least noise is the one to report.
         let floor =
             mean(&stretches.iter().flat_map(|stretch| stretch.noise.floors.clone()).collect::<Vec<_>>());
@@ -99,6 +103,7 @@ pub fn demodulate(
     }
     let mut quality = reception.quality(stretches, &timing);
     quality.offset_hz += offset_hz;
+    quality.edge_share = (plan.baud == Baud::Extended).then(|| edge_share(&captures[0].signal, plan.baud));
     let channel_bits = blocks.iter().flat_map(|block| &block.heard).map(|&llr| bits::decide(llr)).collect();
     Demodulated { blocks: blocks.into_iter().map(|block| block.result).collect(), channel_bits, quality }
 }

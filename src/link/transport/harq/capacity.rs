@@ -2,7 +2,7 @@
 
 use crate::dsp::NOISE_BANDWIDTH_HZ;
 use crate::dsp::level::from_db;
-use crate::modem::{Band, Modulation, symbol_rate_hz};
+use crate::modem::{Baud, Modulation, symbol_rate_hz};
 
 /// The SNR that bit-wise decoding of each constellation keeps, of that of Gaussian symbols, and how
 /// sharply its information levels off. Fitted to Monte Carlo integrals, within 6%.
@@ -12,8 +12,8 @@ const SHARPNESS: [f32; 8] = [5.0, 5.0, 5.0, 5.0, 5.0, 5.0, 5.0, 6.0];
 const FADING_DB: f32 = 2.5;
 
 /// The bits of information in a symbol, on a white channel at this peak SNR.
-pub fn bits_per_symbol(band: Band, modulation: Modulation, level_db: f32) -> f32 {
-    let snr = from_db(level_db - modulation.papr_db()) * (NOISE_BANDWIDTH_HZ / symbol_rate_hz(band)) as f32;
+pub fn bits_per_symbol(baud: Baud, modulation: Modulation, level_db: f32) -> f32 {
+    let snr = from_db(level_db - modulation.papr_db()) * (NOISE_BANDWIDTH_HZ / symbol_rate_hz(baud)) as f32;
     let snr = EFFICIENCY[modulation.bits() - 1] / (1.0 / snr + modulation.distortion());
     let unbounded =
         if modulation.is_real() { 0.5 * (2.0 * snr).ln_1p() } else { snr.ln_1p() } / std::f32::consts::LN_2;
@@ -22,20 +22,20 @@ pub fn bits_per_symbol(band: Band, modulation: Modulation, level_db: f32) -> f32
 }
 
 /// The peak SNR at which a symbol carries this much.
-pub fn level_db(band: Band, modulation: Modulation, bits: f32) -> f32 {
+pub fn level_db(baud: Baud, modulation: Modulation, bits: f32) -> f32 {
     let (mut low, mut high) = (-35.0, 45.0);
     for _ in 0..12 {
         let middle = (low + high) / 2.0;
-        *if bits_per_symbol(band, modulation, middle) < bits { &mut low } else { &mut high } = middle;
+        *if bits_per_symbol(baud, modulation, middle) < bits { &mut low } else { &mut high } = middle;
     }
     high
 }
 
 /// The constellation that carries most at this level, which is only known to `doubt_db`.
-pub fn best_modulation(band: Band, level_db: f32, doubt_db: f32) -> Modulation {
+pub fn best_modulation(baud: Baud, level_db: f32, doubt_db: f32) -> Modulation {
     let reach_db = FADING_DB.hypot(doubt_db);
     let bits = |modulation: &Modulation| {
-        let at = |level_db: f32| bits_per_symbol(band, *modulation, level_db);
+        let at = |level_db: f32| bits_per_symbol(baud, *modulation, level_db);
         // The code's highest rate is 0.8, so more than that share of a symbol cannot be used.
         (at(level_db - reach_db) + at(level_db + reach_db)).min(1.55 * modulation.bits() as f32)
     };
@@ -52,7 +52,7 @@ mod tests {
     fn the_formula_matches_the_demapper() {
         let mut rng = random(1);
         for level_db in [-8.0, -2.0, 3.0, 8.0, 13.0, 18.0, 23.0, 28.0] {
-            let modulation = best_modulation(Band::Wide, level_db, 0.0);
+            let modulation = best_modulation(Baud::Wide, level_db, 0.0);
             let bits = random_bits(&mut rng, 12_000 * modulation.bits());
             let noise = 0.75 * from_db(modulation.papr_db() - level_db) + modulation.distortion();
             let error = if modulation.is_real() { noise / 2.0 } else { noise };
@@ -68,7 +68,7 @@ mod tests {
                 .map(|(llr, &bit)| 1.0 - (1.0 + (-llr * level(bit)).exp()).log2())
                 .sum::<f32>()
                 / 12e3;
-            let ratio = bits_per_symbol(Band::Wide, modulation, level_db) / measured;
+            let ratio = bits_per_symbol(Baud::Wide, modulation, level_db) / measured;
             assert!((ratio - 1.0).abs() < 0.06, "{modulation:?} at {level_db} dB: {ratio}");
         }
     }

@@ -33,6 +33,9 @@ const CLEAR_LEVEL_DB: f32 = -2.0;
 const ECHO_MS: f32 = 4.0;
 const FLUTTER_HZ: f32 = 4.5;
 const POLAR_HZ: f32 = 17.0;
+/// Measured at 20 dB: 2700 Hz gains 4 to 8% with a quarter of its edges left, nothing with a twentieth,
+/// and loses 17% behind a filter of 2000 Hz.
+const LEAST_EDGE_SHARE: f32 = 0.15;
 /// Less than this is not worth a longer lead.
 const LEAST_CLIPPED_S: f32 = 0.04;
 
@@ -70,6 +73,8 @@ pub struct Observer {
     caution_db: f32,
     /// How much of their starts the last two transmissions lacked.
     clipped_s: [f32; 2],
+    /// What the radios have left of the edges of bursts of 2700 Hz.
+    edge_share: f32,
 }
 
 impl Observer {
@@ -86,6 +91,7 @@ impl Observer {
             flutter_hz: quality.flutter_hz.unwrap_or(f32::MAX),
             caution_db: 0.0,
             clipped_s: [0.0; 2],
+            edge_share: 1.0,
         }
     }
 
@@ -102,6 +108,7 @@ impl Observer {
         let smooth = |old: &mut f32, new: Option<f32>| {
             *old += (0.3 + 0.4 * weight(samples)) * (new.unwrap_or(*old) - *old)
         };
+        smooth(&mut self.edge_share, quality.edge_share);
         if self.last_db > CLEAR_LEVEL_DB {
             smooth(&mut self.delay_ms, quality.delay_spread_ms);
         }
@@ -138,6 +145,11 @@ impl Observer {
             _ if self.delay_ms > ECHO_MS => Spread::Echo,
             _ => Spread::Usual,
         }
+    }
+
+    /// Whether 2700 Hz may pass the radios. Once it is given up, it is not measured again.
+    pub fn passes_extended(&self) -> bool {
+        self.edge_share > LEAST_EDGE_SHARE
     }
 
     /// A fade can take the start of one transmission, but seldom of two in a row.

@@ -12,7 +12,7 @@ use super::word::Spread;
 use crate::dsp::level::from_db;
 use crate::dsp::{NOISE_BANDWIDTH_HZ, samples, seconds};
 use crate::modem::harq::HarqHeader;
-use crate::modem::{Band, LengthClass, Modulation, Probes, symbol_rate_hz};
+use crate::modem::{Band, Baud, LengthClass, Modulation, Probes, symbol_rate_hz};
 
 /// The level that each part is made for, in the forecast's errors over the forecast: a new group,
 /// a first top-up, and a last one.
@@ -34,6 +34,11 @@ const LEAST_PROBES: f32 = 7.0;
 const LEAST_PROBE_SNR: f32 = 50.0;
 /// A lost header costs its burst, and this long.
 const MISS_COST_S: f32 = 2.0;
+/// A short message is read as soon as it decodes. If no answer is waiting to follow it, the rest of
+/// its burst delays little, and counts for this share of its time.
+const SPARE_WEIGHT: f32 = 0.2;
+/// A shortfall costs more than one exchange, since that may be lost too.
+const RETRY_EXCHANGES: f32 = 1.5;
 /// Fades this short take a preamble and a postamble apart; the two are lost together as one with
 /// its chance raised to this power.
 const BOTH_LOST: f32 = 1.8;
@@ -69,6 +74,8 @@ pub struct Demand {
     pub is_last: bool,
     pub reply_class: LengthClass,
     pub awaited_class: Option<LengthClass>,
+    /// Whether the message began on an idle link.
+    pub is_unprompted: bool,
 }
 
 fn bulk_seconds(class: LengthClass) -> f32 {
@@ -82,28 +89,29 @@ pub fn usual_burst_samples(class: LengthClass) -> u64 {
 }
 
 /// About how much a bulk burst carries.
-pub fn bulk_bytes(band: Band, forecast: &Forecast) -> usize {
-    let modulation = best_modulation(band, forecast.level_db(), forecast.doubt_db());
-    (bits_per_symbol(band, modulation, forecast.level_db()) * symbol_rate_hz(band) as f32 * BURST_S.0 / 4.0)
+pub fn bulk_bytes(baud: Baud, forecast: &Forecast) -> usize {
+    let modulation = best_modulation(baud, forecast.level_db(), forecast.doubt_db());
+    (bits_per_symbol(baud, modulation, forecast.level_db()) * symbol_rate_hz(baud) as f32 * BURST_S.0 / 4.0)
         as usize
 }
 
-fn probes(band: Band, forecast: &Forecast, modulation: Modulation, symbols: f32) -> Probes {
-    let bits = bits_per_symbol(band, modulation, forecast.level_db()) * symbol_rate_hz(band) as f32;
-    let best = match (forecast.spread, band) {
+fn probes(baud: Baud, forecast: &Forecast, modulation: Modulation, symbols: f32) -> Probes {
+    let bits = bits_per_symbol(baud, modulation, forecast.level_db()) * symbol_rate_hz(baud) as f32;
+    let best = match (forecast.spread, baud.band()) {
         (Spread::Polar, _) => Probes::Polar,
         (Spread::Flutter, _) => Probes::Flutter,
         // The fading's unknowns cost the same energy at any level, so a weak signal needs more probes.
         _ if bits < 250.0 => Probes::Faint,
         (_, Band::Wide) if bits < 900.0 => Probes::Weak,
         (Spread::Echo, Band::Wide) if modulation > Modulation::Qpsk => Probes::Echo,
-        (_, Band::Narrow) if modulation > Modulation::Psk8 => Probes::Rough,
+        // An echo spoils half of the usual probe of four symbols.
+        (_, Band::Narrow) if modulation > Modulation::Gmsk => Probes::Rough,
         _ => Probes::Usual,
     };
-    let has_enough = |probes: &Probes| symbols >= LEAST_PROBES * probes.length_and_period(band).1 as f32;
+    let has_enough = |probes: &Probes| symbols >= LEAST_PROBES * probes.length_and_period(baud).1 as f32;
     let denser = [Probes::Weak, Probes::Faint, Probes::Flutter].into_iter();
     let mut choices =
-        denser.filter(|probes| probes.length_and_period(band).1 < best.length_and_period(band).1);
+        denser.filter(|probes| probes.length_and_period(baud).1 < best.length_and_period(baud).1);
     Some(best)
         .filter(has_enough)
         .or_else(|| choices.clone().find(has_enough))
@@ -112,15 +120,15 @@ fn probes(band: Band, forecast: &Forecast, modulation: Modulation, symbols: f32)
 }
 
 /// The header for a demand, but for its numbers, key and word.
-pub fn plan(band: Band, forecast: &Forecast, demand: &Demand) -> HarqHeader {
+pub fn plan(baud: Baud, forecast: &Forecast, demand: &Demand) -> HarqHeader {
     let (level_db, doubt_db) = (forecast.level_db(), forecast.doubt_db());
-    let rate_hz = symbol_rate_hz(band) as f32;
+    let rate_hz = symbol_rate_hz(baud) as f32;
     let header_db = level_db - 0.5 * doubt_db - 3.0 * forecast.misses as f32;
     let header_db = if forecast.spread == Spread::Polar { header_db.min(-1.0) } else { header_db };
     let class_for = |body_s: f32| {
-        let class = cheapest(band, |class| {
+        let class = cheapest(baud.band(), |class| {
             let copies = if class.has_postamble(samples(f64::from(body_s))) { 2.0 } else { 1.0 };
-            let loss = loss(band, class, header_db).powf(if copies > 1.0 { BOTH_LOST } else { 1.0 });
+            let loss = loss(baud.band(), class, header_db).powf(if copies > 1.0 { BOTH_LOST } else { 1.0 });
             let length_s = seconds(class.samples() as u64) as f32;
             copies * length_s + loss / (1.0 - loss).max(1e-3) * (body_s + MISS_COST_S + 3.0 * length_s)
         });
@@ -133,8 +141,8 @@ pub fn plan(band: Band, forecast: &Forecast, demand: &Demand) -> HarqHeader {
     let share = if forecast.bursts == 0 || forecast.misses > 0 { FIRST_SHARE } else { 1.0 };
     let longest_s =
         (share * burst_s).max(4.0 * class_s).min(BURST_S.1 - 2.0 * class_s.min(2.1)).min(BURST_S.1 - class_s);
-    let mut modulation = best_modulation(band, level_db, doubt_db);
-    let (length, period) = probes(band, forecast, modulation, f32::MAX).length_and_period(band);
+    let mut modulation = best_modulation(baud, level_db, doubt_db);
+    let (length, period) = probes(baud, forecast, modulation, f32::MAX).length_and_period(baud);
     let most_symbols = longest_s * rate_hz * (period - length) as f32 / period as f32;
 
     let new_want = |bytes: usize| Want {
@@ -142,7 +150,7 @@ pub fn plan(band: Band, forecast: &Forecast, demand: &Demand) -> HarqHeader {
         code_bits: HarqHeader::least_bits(bytes),
     };
     let symbols_for = |want: Want, modulation: Modulation, errors: f32| {
-        let bits = bits_per_symbol(band, modulation, level_db + errors * doubt_db);
+        let bits = bits_per_symbol(baud, modulation, level_db + errors * doubt_db);
         (want.information / bits).max(want.code_bits as f32 / modulation.bits() as f32)
     };
     let whole_size = (1..=HarqHeader::LARGEST)
@@ -162,8 +170,11 @@ pub fn plan(band: Band, forecast: &Forecast, demand: &Demand) -> HarqHeader {
     let (mut symbols, mut size): (Vec<f32>, u8);
     if ends_here {
         let exchange_s = TURNAROUNDS_S + class_s + seconds(demand.reply_class.samples() as u64) as f32;
-        let errors = quickest_margin(exchange_s, |errors| total(modulation, errors) / rate_hz);
-        modulation = best_modulation(band, level_db + errors * doubt_db, 0.0).min(modulation);
+        let weight = if demand.is_unprompted && demand.is_last { SPARE_WEIGHT } else { 1.0 };
+        let errors = quickest_margin(RETRY_EXCHANGES * exchange_s, weight, |errors| {
+            total(modulation, errors) / rate_hz
+        });
+        modulation = best_modulation(baud, level_db + errors * doubt_db, 0.0).min(modulation);
         symbols =
             wants.iter().map(|want| want.map_or(0.0, |want| symbols_for(want, modulation, errors))).collect();
         size = whole_size.unwrap_or(0);
@@ -182,15 +193,15 @@ pub fn plan(band: Band, forecast: &Forecast, demand: &Demand) -> HarqHeader {
     let sum = symbols.iter().sum::<f32>();
     let wanted = sum.min(most_symbols.max(if ends_here { 1.15 * most_symbols } else { 0.0 }));
 
-    let (length, period) = probes(band, forecast, modulation, wanted).length_and_period(band);
+    let (length, period) = probes(baud, forecast, modulation, wanted).length_and_period(baud);
     let probe_snr =
         from_db(level_db - doubt_db) * NOISE_BANDWIDTH_HZ as f32 / rate_hz * length as f32 / period as f32;
     let wanted = wanted.max((LEAST_PROBE_SNR / probe_snr).min(most_symbols / 3.0));
 
-    let probes = probes(band, forecast, modulation, wanted);
+    let probes = probes(baud, forecast, modulation, wanted);
     let class = class_for(wanted / rate_hz);
     let mut header = HarqHeader {
-        band,
+        baud,
         class,
         modulation,
         probes,
@@ -258,13 +269,13 @@ fn shares(symbols: &[f32], all: f32, rounds_up: bool) -> [u8; 2] {
 }
 
 /// The level, in the forecast's errors, for which to size a last burst so that the data arrives
-/// soonest. `length_s` gives the body that is just enough at a level.
-fn quickest_margin(exchange_s: f32, length_s: impl Fn(f32) -> f32) -> f32 {
+/// soonest. `length_s` gives the body that is just enough at a level, and `weight` what its time costs.
+fn quickest_margin(exchange_s: f32, weight: f32, length_s: impl Fn(f32) -> f32) -> f32 {
     let levels = || (-10..=6).map(|step| step as f32 / 4.0);
     let chance = |errors: f32| 0.1 * (-0.5 * errors * errors).exp();
     let expected_s = |&aim: &f32| {
         let retry_s = |level: f32| exchange_s + 1.5 * length_s(0.0) * (1.0 - length_s(aim) / length_s(level));
-        length_s(aim)
+        weight * length_s(aim)
             + levels().filter(|&level| level < aim).map(|level| chance(level) * retry_s(level)).sum::<f32>()
     };
     levels().map(|aim| (aim, expected_s(&aim))).min_by(|a, b| a.1.total_cmp(&b.1)).map_or(0.0, |best| best.0)

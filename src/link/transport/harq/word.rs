@@ -2,19 +2,24 @@
 
 use crate::link::frame::{Key, Kind, Status, mix};
 use crate::link::settings::Timing;
-use crate::link::transport::Word;
-use crate::modem::harq::OPEN_GROUPS;
+use crate::link::transport::interface::Word;
+use crate::modem::harq::{HarqHeader, OPEN_GROUPS};
 use crate::modem::header::{pack, unpack};
 use crate::modem::{Band, Family, LengthClass};
 
-/// Kind, reply class, level, spread, clipping, the groups, and the check.
-const REPORT_BITS: [usize; 7] = [3, 3, 7, 2, 2, 18, 20];
+/// Kind, reply class, level, spread, clipping, the groups, the wish for 2700 Hz, and the check.
+const REPORT_BITS: [usize; 8] = [3, 3, 7, 2, 2, 18, 1, 19];
 /// More, acknowledges, reply class, level and spread.
 const NOTE_BITS: [usize; 5] = [1, 1, 3, 6, 2];
 const LOWEST_LEVEL_DB: f32 = -24.0;
 const CLIPPED_MS: [u64; 4] = [0, 100, 200, 400];
 /// A supply is sent in these steps, from 1 for none.
 const SUPPLY_STEP: f32 = 0.02;
+
+/// Names a burst, so that a receipt cannot be taken for that of another.
+pub fn digest(header: &HarqHeader) -> u64 {
+    mix(header.bare().to_body(), header.class.index().into())
+}
 
 /// What a group still needs.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -78,6 +83,8 @@ pub struct Report {
     /// instead, and then ten bits for later features, which this release sends as zeros.
     pub lacks: [Lack; OPEN_GROUPS],
     pub timing: Timing,
+    /// Its sender allows 2700 Hz, and has not found that the radios cut it.
+    pub wants_extended: bool,
 }
 
 impl Report {
@@ -97,15 +104,17 @@ impl Report {
             self.spread as u64,
             clipped,
             groups,
+            self.wants_extended.into(),
             0,
         ];
         let word = pack(fields, REPORT_BITS);
-        word | mix(key.mixed(word), context) >> (64 - REPORT_BITS[6])
+        word | mix(key.mixed(word), context) >> (64 - REPORT_BITS[7])
     }
 
     /// The fields of any word. It is this link's only if [`Report::emit`] gives the word back.
     pub fn parse(word: u64, band: Band) -> Option<Self> {
-        let [kind, reply_class, level, spread, clipped, groups, _] = unpack(word, REPORT_BITS);
+        let [kind, reply_class, level, spread, clipped, groups, wants_extended, _] =
+            unpack(word, REPORT_BITS);
         Some(Self {
             kind: Status::KINDS[kind as usize],
             reply_class: numbered_class(band, reply_class)?,
@@ -114,6 +123,7 @@ impl Report {
             clipped_ms: CLIPPED_MS[clipped as usize],
             lacks: unpack(groups, [6; 3]).map(Lack::parse),
             timing: Timing::from_byte((groups >> 10) as u8),
+            wants_extended: wants_extended == 1,
         })
     }
 
@@ -182,8 +192,9 @@ mod tests {
             clipped_ms: 0,
             lacks,
             timing: Timing::default(),
+            wants_extended: false,
         };
-        assert_eq!(format!("{:x}", report.emit(call().keys()[1], 5)), "14dd00a7f8711c");
+        assert_eq!(format!("{:x}", report.emit(call().keys()[1], 5)), "14dd00a7f4388e");
         assert_eq!(
             Note { more: true, acknowledges: false, reply_class, level_db: 3.0, spread: Spread::Echo }.emit(),
             0x126d
@@ -196,7 +207,7 @@ mod tests {
         #[test]
         fn a_word_keeps_its_fields(word in 0..1u64 << 55) {
             if let Some(report) = Report::parse(word, Band::Wide).filter(|report| report.level_db <= 39.0) {
-                prop_assert_eq!(report.emit(call().keys()[0], 0) >> 20, word >> 20);
+                prop_assert_eq!(report.emit(call().keys()[0], 0) >> 19, word >> 19);
             }
             if let Some(note) = Note::parse(word as u16 & 0x1fff, Band::Wide) {
                 prop_assert_eq!(note.emit(), word as u16 & 0x1fff);
