@@ -48,11 +48,15 @@ pub fn demodulate(
     let (turns, iterations) = if options.hurry { HURRIED_EFFORT } else { EFFORT };
     let (tracks, mut receptions): (Vec<Track>, Vec<Reception>) = (captures.iter())
         .map(|capture| {
-            let mended = mended(capture, &frame.grid);
-            let capture = mended.as_ref().unwrap_or(capture);
-            let first_guess = Track::from_edge(capture.start as f64, 0.0);
-            let track = synchronise(&capture.signal, &frame.grid, first_guess, capture.anchor).track;
-            (track, Reception::new(&frame.grid, &capture.signal, &track, &capture.damage, PILOT_PASSES))
+            let receive = |capture: &Capture| {
+                let first_guess = Track::from_edge(capture.start as f64, 0.0);
+                let track = synchronise(&capture.signal, &frame.grid, first_guess, capture.anchor).track;
+                (track, Reception::new(&frame.grid, &capture.signal, &track, &capture.damage, PILOT_PASSES))
+            };
+            // Fading can pass for a slip, so a mended capture must also fit its pilots better.
+            let whole = receive(capture);
+            let mended = mended(capture, &frame.grid).map(|capture| receive(&capture));
+            mended.filter(|(_, mended)| mended.misfit() < whole.1.misfit()).unwrap_or(whole)
         })
         .unzip();
     let llrs = |receptions: &[Reception], places: &[u32]| Reception::llrs(receptions, frame.qam, places);

@@ -114,6 +114,11 @@ impl<'a> Reception<'a> {
         }
     }
 
+    /// The power in a pilot that the estimated channel does not account for.
+    pub fn misfit(&self) -> f32 {
+        self.floor + self.estimator.error
+    }
+
     /// LLRs for the cells at these places, from one receiver's reception of them or more.
     pub fn llrs(receptions: &[Self], qam: Qam, places: &[u32]) -> Vec<f32> {
         qam.demap(places.iter().map(|&place| {

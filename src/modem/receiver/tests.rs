@@ -252,6 +252,15 @@ fn the_first_releases_thresholds_hold() {
 }
 
 #[test]
+fn a_slip_is_mended_and_fading_is_not() {
+    assert_delivers(Conditions::new(Preset::Poor, 28.0), Subject::full(mode("wide-22")), 24, 24);
+    let sent = burst("wide-16", mode("wide-16").packet_bytes(), 1);
+    let mut heard = Conditions::new(Preset::Awgn, 12.0).apply_padded(&audio(&sent), 0.3, 1);
+    heard.drain(50_000..50_100);
+    assert_eq!(payloads(&heard), [Some(sent.payload)]);
+}
+
+#[test]
 fn control_bursts_arrive_a_decibel_above_their_rating() {
     for band in [Band::Wide, Band::Narrow] {
         for class in LengthClass::all(band) {
