@@ -64,6 +64,6 @@ fn an_unknown_delay_and_a_clipped_start_are_learnt() {
     for contact in [Contact { latency_s: 0.4, ..modern() }, Contact { clipped_s: 0.1, ..modern() }] {
         let record = contact.run(1);
         let timeouts: u64 = record.progress.iter().map(|progress| progress.timeouts).sum();
-        assert!(record.is_done && record.wrong_bytes == 0 && timeouts <= 8, "{record:?}");
+        assert!(record.is_done && record.wrong_bytes == 0 && timeouts <= 4, "{record:?}");
     }
 }

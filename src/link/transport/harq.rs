@@ -46,6 +46,8 @@ pub struct Harq {
     observer: Observer,
     forecast: Forecast,
     peer_burst_samples: u64,
+    /// Whether the last thing heard was a `Lead`, whose keying goes on.
+    is_led: bool,
 }
 
 /// A word that has passed its check as one that needs no receipt: an `Accept` or an `Abort`.
@@ -68,6 +70,7 @@ impl Harq {
             forecast: Forecast::new(observer.level_db(), observer.spread()),
             observer,
             peer_burst_samples: 0,
+            is_led: false,
         }
     }
 
@@ -140,6 +143,9 @@ impl Transport for Harq {
             header.body_samples(),
             header.class,
         );
+        if !std::mem::take(&mut self.is_led) {
+            self.observer.handle_start(&burst.quality);
+        }
         self.peer_burst_samples = burst.announcement.end_sample - burst.announcement.start_sample;
         let mut has_delivered = false;
         if note.acknowledges && is_direct {
@@ -175,6 +181,8 @@ impl Transport for Harq {
             heard.control.class.samples(),
             heard.control.class,
         );
+        self.observer.handle_start(&heard.quality);
+        self.is_led = report.kind == Kind::Lead;
         let is_asked_after = |(_, end): &(Receipt, u64)| {
             report.kind == Kind::Ask && heard.start_sample < end + ASKED_WITHIN_SAMPLES
         };
@@ -224,7 +232,9 @@ impl Transport for Harq {
     }
 
     fn withdraw(&mut self, streams: &mut Streams, words_samples: usize) -> bool {
-        let is_quicker = self.sender.is_worth_repeating(words_samples, &self.forecast);
+        // A reply that is clipped would be lost again, and an `Ask` can say so.
+        let is_quicker =
+            !self.observer.may_be_clipped() && self.sender.is_worth_repeating(words_samples, &self.forecast);
         if is_quicker {
             self.sender.handle_missed(&mut streams.outbound, &mut self.forecast);
         }

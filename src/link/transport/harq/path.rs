@@ -71,7 +71,7 @@ pub struct Observer {
     flutter_hz: f32,
     /// Margin added to control words because some were lost.
     caution_db: f32,
-    /// How much of their starts the last two transmissions lacked.
+    /// How much of their starts the last two keyings lacked.
     clipped_s: [f32; 2],
     /// What the radios have left of the edges of bursts of 2700 Hz.
     edge_share: f32,
@@ -104,7 +104,6 @@ impl Observer {
         self.variance_db += 0.25 * (change_db.abs().min(JUMP_DB).powi(2) - self.variance_db);
         self.mean_db +=
             change_db * if change_db.abs() > JUMP_DB { 0.6 } else { 0.15 + 0.35 * weight(samples) };
-        self.clipped_s = [self.clipped_s[1], quality.late_start_s];
         let smooth = |old: &mut f32, new: Option<f32>| {
             *old += (0.3 + 0.4 * weight(samples)) * (new.unwrap_or(*old) - *old)
         };
@@ -122,6 +121,11 @@ impl Observer {
             &mut self.doppler_hz,
             flutter_hz.filter(is_flutter).or(doppler_hz).or(flutter_hz.map(|hz| hz / 2.0)),
         );
+    }
+
+    /// Takes the first transmission of a keying. Later ones say nothing of its start.
+    pub fn handle_start(&mut self, quality: &Quality) {
+        self.clipped_s = [self.clipped_s[1], quality.late_start_s];
     }
 
     pub fn handle_reply(&mut self, came: bool) {
@@ -157,6 +161,11 @@ impl Observer {
         self.clipped_s.iter().all(|&clipped_s| clipped_s > LEAST_CLIPPED_S)
     }
 
+    /// Whether the last keying, at least, lacked its start.
+    pub fn may_be_clipped(&self) -> bool {
+        self.clipped_s[1] > LEAST_CLIPPED_S
+    }
+
     /// How much longer the other station's lead should be. It is told once.
     pub fn take_clipped_ms(&mut self) -> u64 {
         if !self.is_clipped() {
@@ -178,10 +187,12 @@ impl Observer {
         };
         // In flutter a segment's pilots do not add up in phase.
         let level_db = if self.spread() == Spread::Polar { level_db.min(-1.0) } else { level_db };
-        cheapest(self.band, |class| {
+        let class = cheapest(self.band, |class| {
             let (length_s, loss) = (seconds(class.samples() as u64) as f32, loss(self.band, class, level_db));
             length_s + loss / (1.0 - loss).max(1e-3) * (LOSS_COST.0 + LOSS_COST.1 * length_s)
-        })
+        });
+        // The briefest word does not survive a clipped start, and then nobody could be told of that.
+        if self.may_be_clipped() && class.index() == 0 { class.longer(self.band) } else { class }
     }
 }
 
