@@ -56,6 +56,18 @@ impl Rigctld {
                 result => return result,
             }
         }
+        // rigctld can drop a new connection while it is closing the one before.
+        let is_dropped = |error: &io::Error| {
+            matches!(
+                error.kind(),
+                ErrorKind::UnexpectedEof | ErrorKind::ConnectionReset | ErrorKind::BrokenPipe
+            )
+        };
+        self.order_afresh(state)
+            .or_else(|error| if is_dropped(&error) { self.order_afresh(state) } else { Err(error) })
+    }
+
+    fn order_afresh(&mut self, state: u8) -> io::Result<String> {
         let connection = self.connection.insert(Connection::open(&self.address)?);
         // rigctld leaves the radio as it was when a client goes, so a new connection starts by unkeying.
         let reply = connection.order(0)?;
@@ -233,5 +245,19 @@ mod tests {
         let (closed, server) = serve(&[]);
         server.join().unwrap();
         assert!(message(&closed).contains("start rigctld"));
+    }
+
+    #[test]
+    fn a_new_connection_that_is_dropped_is_made_again() {
+        let listener = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
+        let mut client = Rigctld::new(&listener.local_addr().unwrap().to_string(), false);
+        let server = std::thread::spawn(move || {
+            drop(listener.accept());
+            let (stream, _) = listener.accept().unwrap();
+            let lines = BufReader::new(&stream).lines().take(3).map(Result::unwrap);
+            lines.inspect(|_| (&stream).write_all(b"RPRT 0\n").unwrap()).collect::<Vec<_>>()
+        });
+        assert!(client.set(true).is_ok());
+        assert_eq!(server.join().unwrap(), ["\\chk_vfo", "T 0", "T 1"]);
     }
 }
