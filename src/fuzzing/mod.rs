@@ -1,6 +1,7 @@
 //! One entry for each parser of outside bytes, for `cargo fuzz`. None may panic, hang or grow
 //! without bound, whatever it is given.
 
+mod link;
 mod signal;
 
 use std::io::Cursor;
@@ -15,6 +16,7 @@ use crate::modem::harq::{GroupState, HarqHeader};
 use crate::modem::header::{Body, Header};
 use crate::modem::{Announcement, Band, Block, Event, Family, HeardControl, Quality, Received};
 
+pub use link::link;
 pub use signal::signal;
 
 /// An audio file.
@@ -136,6 +138,13 @@ mod tests {
             let bytes = random_bytes(3000, seed);
             [super::audio, super::kiss, super::commands, super::air].iter().for_each(|entry| entry(&bytes));
         }
+    }
+
+    #[test]
+    fn a_link_whose_receivers_report_nonsense_gives_no_wrong_byte() {
+        let arrived: usize =
+            (0..300).into_par_iter().map(|seed| super::link(&random_bytes(1601, seed))).sum();
+        assert!(arrived > 100_000, "only {arrived} bytes arrived, so little was tried");
     }
 
     #[test]

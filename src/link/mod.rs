@@ -19,7 +19,7 @@ mod endpoint;
 pub mod frame;
 mod identity;
 mod inbound;
-mod keying;
+pub(crate) mod keying;
 mod morse;
 mod notice;
 mod outbound;
