@@ -23,6 +23,10 @@ const STEP: f32 = 5.0;
 const RISE: f32 = 2.5;
 /// After this many spectra, 20 s, a raised level is taken to be the new noise.
 const LONGEST_RISE_SPECTRA: u32 = 235;
+/// A fall of 20 dB is a muted receiver and not a quieter band, until it has lasted 3 s. The audio
+/// of a networked radio stays muted for its round trip after each keying.
+const MUTING: f32 = 0.01;
+const LONGEST_MUTE_SPECTRA: u32 = 35;
 /// The verdict outlasts the signal by this many spectra, 1 s, to bridge pauses.
 const HANG_SPECTRA: u32 = 12;
 /// Below the noise of 16-bit samples, so that digital silence is even.
@@ -54,6 +58,7 @@ pub struct BusyDetector {
     /// The level inside the band and outside it, when last it was quiet.
     quiet: Option<(f32, f32)>,
     risen_spectra: u32,
+    muted_spectra: u32,
     hang_spectra: u32,
     /// Whether the next spectrum may still hold the end of a signal that is known to be over.
     is_next_stale: bool,
@@ -141,6 +146,11 @@ impl BusyDetector {
     }
 
     fn has_risen(&mut self, inside: f32, outside: f32) -> bool {
+        let is_muted = inside < self.quiet.map_or(2.0 * SILENCE, |quiet| MUTING * quiet.0);
+        self.muted_spectra = if is_muted { self.muted_spectra.saturating_add(1) } else { 0 };
+        if (1..LONGEST_MUTE_SPECTRA).contains(&self.muted_spectra) {
+            return false;
+        }
         let quiet = self.quiet.get_or_insert((inside, outside));
         let gain = (outside / quiet.1).max(1.0);
         let has_risen = inside / quiet.0 > RISE * gain && self.risen_spectra < LONGEST_RISE_SPECTRA;
@@ -202,6 +212,25 @@ mod tests {
         let stepped = |time_s: f64, _, noise| noise * [10.0, 1.0, 0.1, 3.0][(time_s / 7.0) as usize % 4];
         let share = busy_share(Band::Wide, 300.0, stepped);
         assert!(share < 0.02, "{share}");
+    }
+
+    #[test]
+    fn noise_that_returns_after_a_mute_is_clear() {
+        let white: Vec<C32> = noise(20.0, 3).iter().map(|&x| C32::from(x / 300.0)).collect();
+        let filtered = BlockFilter::new(&low_pass(2700.0 / RATE_HZ, 2900.0 / RATE_HZ, 60.0)).apply(&white);
+        for (muted_s, floor) in [(0.0..0.8, 0.0), (5.0..7.0, 0.0), (5.0..6.0, 1e-3)] {
+            let audio: Vec<f32> = (white.iter().zip(&filtered).enumerate())
+                .map(|(n, (white, filtered))| {
+                    floor * white.re + filtered.re * f32::from(!muted_s.contains(&(n as f64 / RATE_HZ)))
+                })
+                .collect();
+            let (mut detector, mut busy_spectra) = (BusyDetector::default(), 0);
+            for spectrum in Analyser::default().push(&audio) {
+                detector.push(&spectrum, Band::Wide);
+                busy_spectra += u32::from(detector.is_busy());
+            }
+            assert!(busy_spectra <= 2 * HANG_SPECTRA, "{muted_s:?}: {busy_spectra}");
+        }
     }
 
     #[test]

@@ -65,5 +65,6 @@ fn an_unknown_delay_and_a_clipped_start_are_learnt() {
         let record = contact.run(1);
         let timeouts: u64 = record.progress.iter().map(|progress| progress.timeouts).sum();
         assert!(record.is_done && record.wrong_bytes == 0 && timeouts <= 4, "{record:?}");
+        assert!(record.opened_s.is_some_and(|opened_s| opened_s < 15.0), "{record:?}");
     }
 }
