@@ -163,10 +163,12 @@ impl HarqHeader {
     fn from_body(body: u64, baud: Baud, class: LengthClass) -> Option<Self> {
         let [modulation, probes, length, sequence, newest, size, oldest, next, key, word] =
             unpack(body, HARQ_FIELD_BITS);
+        let modulation = Modulation::ALL[modulation as usize];
         (size <= Self::LARGEST.into()).then_some(Self {
-            baud,
+            // One kind of header stands for both, and the constellation tells them apart.
+            baud: if baud == Baud::Extended && modulation.is_real() { Baud::Dense } else { baud },
             class,
-            modulation: Modulation::ALL[modulation as usize],
+            modulation,
             probes: Probes::ALL[probes as usize],
             length: length as u8,
             sequence: sequence == 1,
@@ -221,7 +223,7 @@ impl Header {
             }
             (Self::Data(Body::Packet(data), place), Family::Serial) => serial(1, place, data.to_body()),
             (Self::Data(Body::Harq(harq), place), _) => {
-                serial(2 + u64::from(harq.baud == Baud::Extended), place, harq.to_body())
+                serial(2 + u64::from(harq.baud != Baud::of(harq.baud.band())), place, harq.to_body())
             }
             (Self::Unknown(word), _) => word,
         };

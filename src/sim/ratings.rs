@@ -81,9 +81,11 @@ fn measure(subject: Subject, most_bursts: u64, seed: u64) -> Rating {
     let (awgn_db, _) = threshold(Preset::Awgn, old.awgn_db, ERRORS_DB[0]);
     let guess_db = if old.poor_db.is_finite() { old.poor_db } else { awgn_db + 3.0 };
     let (poor_db, poor_error_db) = threshold(Preset::Poor, guess_db, ERRORS_DB[1]);
+    // Adding zero keeps a sign off "0.0".
+    let tenths = |db: f32| (10.0 * db).round() / 10.0 + 0.0;
     Rating {
-        awgn_db,
-        poor_db,
+        awgn_db: tenths(awgn_db),
+        poor_db: tenths(poor_db),
         poor_error_db,
         papr_db: papr_db(&transmit(&subject.draw(0)), SAMPLE_RATE_HZ),
         ..old

@@ -16,7 +16,8 @@ fn numbers() -> Vec<u8> {
 
 #[test]
 fn each_reference_burst_spells_its_modes_name() {
-    for (name, bursts) in [("native.flac", 42), ("classic.flac", 27), ("serial.flac", 16)] {
+    for (name, bursts) in [("native.flac", 42), ("classic.flac", 27), ("serial.flac", 16), ("dense.flac", 1)]
+    {
         let events = with_recording(name).events("r.flac");
         assert_eq!(events.len(), bursts + 1, "{name}");
         for event in &events[..bursts] {

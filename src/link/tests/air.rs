@@ -289,7 +289,10 @@ impl Air {
             Transmission::Harq(HarqBurst { header, .. }) => (
                 header.class,
                 header.baud.band(),
-                Rating { papr_db: header.modulation.papr_db(), ..header.class.rating(header.baud.band()) },
+                Rating {
+                    papr_db: header.baud.papr_db(header.modulation),
+                    ..header.class.rating(header.baud.band())
+                },
             ),
             Transmission::Control(control) => {
                 (control.class, control.band, control.class.rating(control.band))

@@ -139,7 +139,7 @@ impl Transport for Harq {
             (streams.inbound.stored_groups - before).saturating_sub(is_new_group_whole.into());
         self.observer.handle(
             &burst.quality,
-            header.modulation.papr_db(),
+            header.baud.papr_db(header.modulation),
             header.body_samples(),
             header.class,
         );

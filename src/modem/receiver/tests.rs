@@ -181,6 +181,18 @@ fn a_burst_of_2700_hz_keeps_to_that_and_shows_what_the_radios_cut() {
 }
 
 #[test]
+fn a_dense_burst_keeps_to_2450_hz_and_its_listed_peak_and_shows_its_level() {
+    let sent = link_burst(Baud::Dense, Modulation::Gmsk, 90);
+    let audio = transmit(&sent);
+    assert!((2350.0..=2450.0).contains(&width_hz(&audio)), "{}", width_hz(&audio));
+    let papr_db = crate::channel::papr_db(&audio, 12_000);
+    assert!((papr_db - Baud::Dense.papr_db(Modulation::Gmsk)).abs() < 0.2, "{papr_db}");
+    let heard = received(&Conditions::new(Preset::Awgn, 0.0).apply_padded(&audio, 0.3, 1)).remove(0);
+    assert_eq!(heard.groups[2], GroupState::Decoded(vec![7; 64]));
+    assert!(heard.quality.effective_snr_db.unwrap().abs() < 0.7, "{:?}", heard.quality.effective_snr_db);
+}
+
+#[test]
 fn a_short_message_is_reported_as_soon_as_enough_of_it_has_come() {
     let audio = transmit(&link_burst(Baud::Wide, Modulation::Gmsk, 80));
     let (audio, mut receiver) = (Conditions::new(Preset::Awgn, -4.0).apply(&audio, 1), Receiver::default());

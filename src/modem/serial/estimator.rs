@@ -39,6 +39,7 @@ impl Beliefs {
 pub const fn taps(baud: Baud) -> usize {
     match baud {
         Baud::Wide | Baud::Extended => 56,
+        Baud::Dense => 72,
         Baud::Narrow => 16,
     }
 }

@@ -17,6 +17,9 @@ pub enum Baud {
     Wide,
     /// 2468.75 Bd, in 2700 Hz. Only a link's bodies have it, behind a wide preamble.
     Extended,
+    /// 2875 Bd of GMSK, in 2450 Hz. Its symbols overlap more, which costs less than QPSK's peaks do
+    /// from about 800 to 1300 bit/s. Of 2625, 2875 and 3125 Bd it is the best on `lab-poor`.
+    Dense,
 }
 
 impl Baud {
@@ -28,14 +31,34 @@ impl Baud {
     }
 
     /// The band of the preamble.
-    pub fn band(self) -> Band {
-        if self == Self::Narrow { Band::Narrow } else { Band::Wide }
+    pub const fn band(self) -> Band {
+        if matches!(self, Self::Narrow) { Band::Narrow } else { Band::Wide }
+    }
+
+    /// The constellations that it is sent with.
+    pub fn modulations(self) -> &'static [Modulation] {
+        match self {
+            Self::Narrow | Self::Wide => &Modulation::ALL,
+            Self::Extended => &Modulation::ALL[1..],
+            Self::Dense => &Modulation::ALL[..1],
+        }
+    }
+
+    /// A signal's peak over its mean power, as measured.
+    pub fn papr_db(self, modulation: Modulation) -> f32 {
+        if self == Self::Dense { 0.6 } else { modulation.papr_db() }
+    }
+
+    /// The share of the symbol rate that the signal's band has room for.
+    pub(super) fn width_share(self) -> f64 {
+        if self == Self::Dense { symbol_rate_hz(Self::Wide) / symbol_rate_hz(self) } else { 1.0 }
     }
 }
 
 /// The symbols in 64 ms, a segment of a preamble.
 pub const fn segment_symbols(baud: Baud) -> usize {
     match baud {
+        Baud::Dense => 184,
         Baud::Extended => 158,
         Baud::Wide => 144,
         Baud::Narrow => 28,
@@ -100,7 +123,7 @@ impl Probes {
             Self::Rough => ((24, 176), (6, 36)),
         };
         match baud {
-            Baud::Wide | Baud::Extended => wide,
+            Baud::Wide | Baud::Extended | Baud::Dense => wide,
             Baud::Narrow => narrow,
         }
     }

@@ -17,8 +17,6 @@ use crate::modem::length_class::EDGE_SAMPLES;
 const ROLL_OFF: f64 = 0.125;
 /// A pulse is kept for this many symbols either side.
 const SPAN: usize = 14;
-/// The deviation of the Gaussian pulse, in symbols.
-const GAUSSIAN_DEVIATION: f64 = 0.63;
 /// The signal is made with this many samples a symbol.
 const OVERSAMPLING: usize = 4;
 /// Where the clipping noise's filter starts to fall and has fallen, in symbol rates. Tuned to leave
@@ -28,6 +26,11 @@ const OVERSHOOTS: [f32; 8] = [1.0, 1.6, 2.2, 2.6, 3.0, 3.0, 3.0, 3.0];
 
 fn tapered_pulse(symbols: f64) -> f64 {
     root_raised_cosine(symbols, ROLL_OFF) * kaiser(symbols / SPAN as f64, 1.5)
+}
+
+/// The deviation of the Gaussian pulse, in symbols. Tuned on `lab-poor` at a fixed peak.
+fn gaussian_deviation(baud: Baud) -> f64 {
+    if baud == Baud::Dense { 0.7 } else { 0.63 }
 }
 
 fn filter(pulse: impl Fn(f64) -> f64, samples_per_symbol: f64) -> BlockFilter {
@@ -45,9 +48,9 @@ impl Plan {
         for (index, symbol) in symbols.iter().enumerate() {
             impulses[(index + SPAN) * OVERSAMPLING] = symbol * self.turn(index);
         }
-        let gaussian = |symbols: f64| {
-            (-0.5 * (symbols / GAUSSIAN_DEVIATION).powi(2)).exp() / (PI.sqrt() * GAUSSIAN_DEVIATION).sqrt()
-        };
+        let deviation = gaussian_deviation(self.baud);
+        let gaussian =
+            |symbols: f64| (-0.5 * (symbols / deviation).powi(2)).exp() / (PI.sqrt() * deviation).sqrt();
         match self.modulation.is_real() {
             true => filter(gaussian, OVERSAMPLING as f64).apply(&impulses),
             false => filter(tapered_pulse, OVERSAMPLING as f64).apply(&impulses),
@@ -62,9 +65,9 @@ impl Plan {
 
     /// The gain of the pulse and the matched filter at a frequency, in symbol rates, under 0.44.
     pub fn pulse_gain(&self, frequency: f64) -> f32 {
-        let gaussian = (4.0 * PI).powf(0.25)
-            * GAUSSIAN_DEVIATION.sqrt()
-            * (-2.0 * (PI * GAUSSIAN_DEVIATION * frequency).powi(2)).exp();
+        let deviation = gaussian_deviation(self.baud);
+        let gaussian =
+            (4.0 * PI).powf(0.25) * deviation.sqrt() * (-2.0 * (PI * deviation * frequency).powi(2)).exp();
         // The weakest part of the band is mostly noise, so it is not raised in full.
         if self.modulation.is_real() { gaussian.max(0.6) as f32 } else { 1.0 }
     }
@@ -77,7 +80,7 @@ impl Plan {
     /// The analytic signal of these symbols, at audio frequencies.
     pub fn synthesise(&self, symbols: &[C32]) -> Vec<C32> {
         let mut shaped = self.shaped(symbols);
-        let per_sample = |symbol_rates: f64| symbol_rates / OVERSAMPLING as f64;
+        let per_sample = |symbol_rates: f64| symbol_rates * self.baud.width_share() / OVERSAMPLING as f64;
         let mut in_band =
             BlockFilter::new(&low_pass(per_sample(CLIPPING_EDGES.0), per_sample(CLIPPING_EDGES.1), 40.0));
         if self.modulation.is_real() {

@@ -36,7 +36,7 @@ const MISSING_SHARE: f32 = 0.1;
 pub fn quality(plan: &Plan, stretches: &[Stretch], timing: &Timing) -> Quality {
     let rate_hz = symbol_rate_hz(plan.baud);
     let count = if plan.baud == Baud::Narrow { 12 } else { 48 };
-    let spacing = REPORTED_WIDTH / count as f64;
+    let spacing = REPORTED_WIDTH * plan.baud.width_share() / count as f64;
     let tones: Vec<f64> = (0..count).map(|tone| (tone as f64 - (count - 1) as f64 / 2.0) * spacing).collect();
     // Two rows for each period show all the fading that the probes can.
     let row_s = (plan.period / 2) as f32 / rate_hz as f32;

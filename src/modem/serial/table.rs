@@ -4,7 +4,6 @@ use super::frame::Shape;
 use super::modulation::Modulation;
 use super::packet::Serial;
 use super::plan::{Baud, Probes};
-use crate::modem::band::Band;
 use crate::modem::row::Row;
 
 const FAINT: &str = "signals far under the noise";
@@ -30,15 +29,15 @@ const fn bears(probes: Probes) -> (f32, f32) {
 }
 
 macro_rules! mode {
-    ($name:literal, $id:literal, $band:ident, $modulation:ident, $probes:ident, $periods:literal, $class:literal,
+    ($name:literal, $id:literal, $baud:ident, $modulation:ident, $probes:ident, $periods:literal, $class:literal,
      $blocks:literal x $block_bytes:literal, $taper:literal, $advice:ident) => {
         Row {
             name: $name,
             id: $id,
-            band: Band::$band,
+            band: Baud::$baud.band(),
             waveform: &Serial {
                 full: Shape {
-                    baud: Baud::$band,
+                    baud: Baud::$baud,
                     modulation: Modulation::$modulation,
                     probes: Probes::$probes,
                     periods: $periods,
@@ -50,7 +49,7 @@ macro_rules! mode {
             class: $class,
             block_bytes: $block_bytes,
             blocks: $blocks,
-            bandwidth_hz: Band::$band.range_hz().end - Band::$band.range_hz().start,
+            bandwidth_hz: Baud::$baud.band().range_hz().end - Baud::$baud.band().range_hz().start,
             max_delay_ms: bears(Probes::$probes).0,
             max_doppler_hz: bears(Probes::$probes).1,
             advice: $advice,
@@ -58,7 +57,7 @@ macro_rules! mode {
     };
 }
 
-// Name, number, band, modulation, probes, periods in a full burst, the preamble's length class,
+// Name, number, symbol rate, modulation, probes, periods in a full burst, the preamble's length class,
 // blocks × bytes, taper, advice.
 #[rustfmt::skip]
 pub static ROWS: &[Row] = &[
@@ -68,8 +67,8 @@ pub static ROWS: &[Row] = &[
     mode!("serial-4", 131, Wide, Gmsk, Weak, 122, 11, 1 x 220, 0, WEAK),
     mode!("serial-5", 132, Wide, Gmsk, Weak, 122, 10, 1 x 402, 0, WEAK),
     mode!("serial-6", 133, Wide, Gmsk, Weak, 122, 10, 1 x 565, 0, WEAK),
-    mode!("serial-7", 134, Wide, Gmsk, Usual, 95, 9, 1 x 853, 0, FAIR),
-    mode!("serial-8", 135, Wide, Qpsk, Usual, 95, 9, 1 x 1099, 0, FAIR),
+    mode!("serial-7", 134, Dense, Gmsk, Usual, 121, 9, 1 x 853, 0, FAIR),
+    mode!("serial-8", 135, Dense, Gmsk, Usual, 121, 9, 1 x 1099, 0, FAIR),
     mode!("serial-9", 136, Wide, Qpsk, Usual, 95, 9, 2 x 728, 0, FAIR),
     mode!("serial-10", 137, Wide, Qpsk, Usual, 98, 8, 2 x 1049, 0, GOOD),
     mode!("serial-11", 138, Wide, Psk8, Usual, 98, 8, 3 x 932, 60, GOOD),

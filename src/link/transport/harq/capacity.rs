@@ -13,7 +13,8 @@ const FADING_DB: f32 = 2.5;
 
 /// The bits of information in a symbol, on a white channel at this peak SNR.
 pub fn bits_per_symbol(baud: Baud, modulation: Modulation, level_db: f32) -> f32 {
-    let snr = from_db(level_db - modulation.papr_db()) * (NOISE_BANDWIDTH_HZ / symbol_rate_hz(baud)) as f32;
+    let snr =
+        from_db(level_db - baud.papr_db(modulation)) * (NOISE_BANDWIDTH_HZ / symbol_rate_hz(baud)) as f32;
     let snr = EFFICIENCY[modulation.bits() - 1] / (1.0 / snr + modulation.distortion());
     let unbounded =
         if modulation.is_real() { 0.5 * (2.0 * snr).ln_1p() } else { snr.ln_1p() } / std::f32::consts::LN_2;
@@ -31,15 +32,31 @@ pub fn level_db(baud: Baud, modulation: Modulation, bits: f32) -> f32 {
     high
 }
 
-/// The constellation that carries most at this level, which is only known to `doubt_db`.
+/// Twice the bits in a symbol, on average, at a level that is only known to `doubt_db`.
+fn expected_bits(baud: Baud, modulation: Modulation, level_db: f32, doubt_db: f32) -> f32 {
+    let (reach_db, at) =
+        (FADING_DB.hypot(doubt_db), |level_db: f32| bits_per_symbol(baud, modulation, level_db));
+    // The code's highest rate is 0.8, so more than that share of a symbol cannot be used.
+    (at(level_db - reach_db) + at(level_db + reach_db)).min(1.55 * modulation.bits() as f32)
+}
+
+/// The constellation that carries most at such a level.
 pub fn best_modulation(baud: Baud, level_db: f32, doubt_db: f32) -> Modulation {
-    let reach_db = FADING_DB.hypot(doubt_db);
-    let bits = |modulation: &Modulation| {
-        let at = |level_db: f32| bits_per_symbol(baud, *modulation, level_db);
-        // The code's highest rate is 0.8, so more than that share of a symbol cannot be used.
-        (at(level_db - reach_db) + at(level_db + reach_db)).min(1.55 * modulation.bits() as f32)
+    let bits = |modulation: Modulation| expected_bits(baud, modulation, level_db, doubt_db);
+    baud.modulations()
+        .iter()
+        .copied()
+        .max_by(|&a, &b| bits(a).total_cmp(&bits(b)))
+        .unwrap_or(Modulation::Gmsk)
+}
+
+/// The symbol rate that carries most in an SSB channel at such a level.
+pub fn best_wide_baud(level_db: f32, doubt_db: f32) -> Baud {
+    let rate = |baud: Baud| {
+        expected_bits(baud, best_modulation(baud, level_db, doubt_db), level_db, doubt_db)
+            * symbol_rate_hz(baud) as f32
     };
-    Modulation::ALL.into_iter().max_by(|a, b| bits(a).total_cmp(&bits(b))).unwrap_or(Modulation::Gmsk)
+    if rate(Baud::Dense) > rate(Baud::Wide) { Baud::Dense } else { Baud::Wide }
 }
 
 #[cfg(test)]
@@ -47,6 +64,12 @@ mod tests {
     use super::*;
     use crate::channel::{complex_gaussian, random, random_bits};
     use crate::fec::bits::level;
+
+    #[test]
+    fn dense_gmsk_is_chosen_only_between_gmsk_and_qpsk() {
+        let bauds = [-10.0, -1.0, 6.0].map(|level_db| best_wide_baud(level_db, 1.0));
+        assert_eq!(bauds, [Baud::Wide, Baud::Dense, Baud::Wide]);
+    }
 
     #[test]
     fn the_formula_matches_the_demapper() {

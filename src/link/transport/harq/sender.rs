@@ -85,8 +85,11 @@ impl Sender {
     }
 
     pub fn baud(&self, forecast: &Forecast) -> Baud {
-        let is_worth_it = self.may_extend && forecast.level_db() > LEAST_EXTENDED_DB;
-        if is_worth_it { Baud::Extended } else { Baud::of(self.band) }
+        match self.band {
+            Band::Narrow => Baud::Narrow,
+            Band::Wide if self.may_extend && forecast.level_db() > LEAST_EXTENDED_DB => Baud::Extended,
+            Band::Wide => capacity::best_wide_baud(forecast.level_db(), forecast.doubt_db()),
+        }
     }
 
     pub fn is_in_flight(&self) -> bool {
