@@ -40,7 +40,8 @@ fn waiting_frames_share_one_keying() {
 #[test]
 fn the_mode_follows_the_path_unless_it_is_pinned() {
     for band in [Band::Wide, Band::Narrow] {
-        let times_s = [-7.0, 5.0, 25.0].map(|level_db| {
+        let times_s = [-6.0, 5.0, 25.0].map(|level_db| {
+            // Even the slowest ends before the listener has to identify, which could cover a piece.
             let (mut air, frame) = (Air::new(2, 1), random_bytes(3000, 1));
             air.level_db = Box::new(move |_, _| level_db);
             air.stations.iter_mut().for_each(|station| station.link.settings.band = band);

@@ -187,9 +187,13 @@ fn a_dense_burst_keeps_to_2450_hz_and_its_listed_peak_and_shows_its_level() {
     assert!((2350.0..=2450.0).contains(&width_hz(&audio)), "{}", width_hz(&audio));
     let papr_db = crate::channel::papr_db(&audio, 12_000);
     assert!((papr_db - Baud::Dense.papr_db(Modulation::Gmsk)).abs() < 0.2, "{papr_db}");
-    let heard = received(&Conditions::new(Preset::Awgn, 0.0).apply_padded(&audio, 0.3, 1)).remove(0);
-    assert_eq!(heard.groups[2], GroupState::Decoded(vec![7; 64]));
-    assert!(heard.quality.effective_snr_db.unwrap().abs() < 0.7, "{:?}", heard.quality.effective_snr_db);
+    // A burst that decodes at once is measured on its probes alone, to about half a decibel.
+    let levels_db = [1, 2, 3, 4, 5, 6].map(|seed| {
+        let heard = received(&Conditions::new(Preset::Awgn, 0.0).apply_padded(&audio, 0.3, seed)).remove(0);
+        assert_eq!(heard.groups[2], GroupState::Decoded(vec![7; 64]));
+        heard.quality.effective_snr_db.unwrap()
+    });
+    assert!(crate::dsp::level::mean(&levels_db).abs() < 0.5, "{levels_db:?}");
 }
 
 #[test]

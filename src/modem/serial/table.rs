@@ -93,6 +93,6 @@ pub static ROWS: &[Row] = &[
     mode!("slim-6", 157, Narrow, Psk8, Rough, 84, 10, 1 x 400, 0, FAIR),
     mode!("slim-7", 158, Narrow, Psk8, Rough, 84, 10, 1 x 598, 0, GOOD),
     mode!("slim-8", 159, Narrow, Apsk32, Rough, 84, 10, 1 x 849, 0, GOOD),
-    mode!("slim-9", 160, Narrow, Apsk32, Usual, 84, 10, 1 x 1305, 0, STRONG),
+    mode!("slim-9", 160, Narrow, Apsk32, Usual, 84, 10, 1 x 1305, 0, CLEAN),
     mode!("slim-10", 161, Narrow, Apsk128, Usual, 84, 10, 2 x 897, 0, CLEAN),
 ];

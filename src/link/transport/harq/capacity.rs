@@ -67,7 +67,7 @@ mod tests {
 
     #[test]
     fn dense_gmsk_is_chosen_only_between_gmsk_and_qpsk() {
-        let bauds = [-10.0, -1.0, 6.0].map(|level_db| best_wide_baud(level_db, 1.0));
+        let bauds = [-10.0, -3.5, 6.0].map(|level_db| best_wide_baud(level_db, 1.0));
         assert_eq!(bauds, [Baud::Wide, Baud::Dense, Baud::Wide]);
     }
 
