@@ -5,10 +5,13 @@ use std::thread;
 
 use crossbeam_channel::{self as channel, Sender};
 
+use crate::dsp::SAMPLE_RATE_HZ;
 use crate::modem::{Acquirer, BurstDecoder, Diversity, Event, FrontEnd, Options, Receiver};
 
 /// The most pieces of audio on their way at once.
 const DEPTH: usize = 64;
+/// And the most audio, since a file's pieces are long. This much keeps every stage busy.
+const MOST_BACKLOG_SAMPLES: u64 = 8 * SAMPLE_RATE_HZ as u64;
 
 /// What the receiver made of one piece of audio.
 #[derive(Clone, Debug, Default)]
@@ -69,7 +72,8 @@ impl Pipeline {
         }
     }
 
-    /// Another of the same kind, which has heard nothing.
+    /// Another of the same kind, which has heard nothing. It takes its memory with its first audio,
+    /// so this one can finish first.
     pub fn fresh(&self) -> Self {
         Self::new(self.options.clone(), self.is_stereo)
     }
@@ -112,7 +116,10 @@ impl Pipeline {
 
     fn collect(&mut self, may_remain: usize) -> Vec<Report> {
         let mut reports = Vec::new();
-        while self.in_flight > may_remain || !self.output.is_empty() {
+        while self.in_flight > may_remain
+            || self.backlog_samples() > MOST_BACKLOG_SAMPLES
+            || !self.output.is_empty()
+        {
             let job = self.output.recv().expect("the receiver's threads run until it is dropped");
             self.in_flight -= 1;
             self.heard_until = job.report.heard_until;
@@ -132,8 +139,9 @@ fn single(audio: channel::Receiver<Job<Sides>>) -> channel::Receiver<Job<()>> {
             signal
         })
     });
-    let mut acquirer = Acquirer::default();
+    let mut acquirer = None;
     let found = stage("acquirer", conditioned, move |job| {
+        let acquirer = acquirer.get_or_insert_with(Acquirer::default);
         let mut job = job.with(|signal, options, _| acquirer.process(signal, options));
         if job.is_last {
             job.work.extend(acquirer.finish());
@@ -149,17 +157,18 @@ fn single(audio: channel::Receiver<Job<Sides>>) -> channel::Receiver<Job<()>> {
 }
 
 fn combined(audio: channel::Receiver<Job<Sides>>) -> channel::Receiver<Job<()>> {
-    let mut receiver = Diversity::new(Options::default());
+    let mut running = None;
     stage("receivers", audio, move |job: Job<Sides>| {
         let is_last = job.is_last;
         job.with(|[left, mut right], options, report| {
+            let receiver = running.get_or_insert_with(|| Diversity::new(options.clone()));
             right.resize(left.len(), 0.0);
             receiver.options.clone_from(options);
             report.events = receiver.push([&left, &right]);
             report.notches_hz = receiver.front_end(0).notches_hz();
             report.blanked_samples = receiver.front_end(0).blanked_samples();
-            if is_last {
-                report.events.extend(std::mem::take(&mut receiver).finish());
+            if let Some(receiver) = running.take_if(|_| is_last) {
+                report.events.extend(receiver.finish());
             }
         })
     })
@@ -174,4 +183,20 @@ fn stage<T: Send + 'static, U: Send + 'static>(
     let run = move || input.iter().try_for_each(|job| sender.send(work(job)).ok());
     thread::Builder::new().name(name.to_owned()).spawn(run).expect("the system can start a thread");
     output
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn long_pieces_do_not_pile_up() {
+        let (mut pipeline, piece) = (Pipeline::new(Options::default(), false), 5 * SAMPLE_RATE_HZ as usize);
+        let mut reports = 0;
+        for _ in 0..6 {
+            reports += pipeline.push(vec![0.0; piece], Vec::new()).len();
+            assert!(pipeline.backlog_samples() <= MOST_BACKLOG_SAMPLES);
+        }
+        assert_eq!(reports + pipeline.drain().len(), 6);
+    }
 }
