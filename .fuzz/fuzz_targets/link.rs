@@ -1,3 +1,5 @@
 #![no_main]
 
-libfuzzer_sys::fuzz_target!(|bytes: &[u8]| _ = codem::fuzzing::link(bytes));
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
+    codem::fuzzing::link(bytes);
+});
