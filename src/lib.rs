@@ -21,47 +21,37 @@
 //!
 //! The examples `decode_recording` and `run_link` show the rest.
 
+mod app;
 mod audio;
 mod channel;
 #[doc(hidden)]
 pub mod cli;
 mod dsp;
 mod fec;
-mod files;
+mod host;
 #[cfg(any(test, feature = "internals"))]
 #[doc(hidden)]
-pub mod fuzzing;
-mod host;
-#[cfg(feature = "internals")]
-#[doc(hidden)]
 pub mod internals;
-mod link;
-mod logbook;
+mod mac;
 mod modem;
-mod packet;
-mod picture;
-mod platform;
+mod protocol;
 mod radio;
-mod recording;
 mod sim;
+mod stack;
 mod station;
-mod stop;
 mod survey;
+mod system;
 #[cfg(test)]
 mod testing;
 mod text;
 mod ui;
 
-pub use audio::Error as AudioError;
+pub use audio::{Error as AudioError, Recording};
 pub use dsp::SAMPLE_RATE_HZ;
-pub use link::{
-    BadCallsign, Callsign, Ending, Link, Notice, Phase, Progress, Purpose, Settings, Timing, Transceiver,
-};
+pub use mac::{BadCallsign, Callsign, Purpose, Timing};
 pub use modem::{
     Announcement, BadPacket, Band, Block, Event, HeardControl, Mode, Options, Quality, Received, Receiver,
     Service, SoftBlock, UnknownMode, transmit_packet,
 };
-#[cfg(feature = "internals")]
-#[doc(hidden)]
-pub use packet::fuzzing as packet_fuzzing;
-pub use recording::Recording;
+pub use protocol::{Ending, Notice, Phase, Progress, Settings};
+pub use stack::{Link, Transceiver};

@@ -1,3 +1,3 @@
 #![no_main]
 
-libfuzzer_sys::fuzz_target!(|bytes: &[u8]| codem::fuzzing::air(bytes));
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| codem::internals::fuzzing::air(bytes));

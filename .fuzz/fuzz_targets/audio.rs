@@ -1,3 +1,3 @@
 #![no_main]
 
-libfuzzer_sys::fuzz_target!(|bytes: &[u8]| codem::fuzzing::audio(bytes));
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| codem::internals::fuzzing::audio(bytes));

@@ -1,3 +1,3 @@
 #![no_main]
 
-libfuzzer_sys::fuzz_target!(|bytes: &[u8]| codem::packet_fuzzing::deframers(bytes));
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| codem::internals::packet_fuzzing::deframers(bytes));

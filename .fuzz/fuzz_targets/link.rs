@@ -1,5 +1,5 @@
 #![no_main]
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
-    codem::fuzzing::link(bytes);
+    codem::internals::fuzzing::link(bytes);
 });

@@ -15,7 +15,7 @@ use super::devices::{Direction, find, unusable};
 use super::error::Error;
 use super::pcm::tame;
 use super::source::{Format, Source};
-use crate::platform::MutedStderr;
+use crate::system::platform::MutedStderr;
 
 /// The period asked of a card unless the user chooses another.
 pub const DEFAULT_BUFFER_MS: u32 = 40;

@@ -22,7 +22,7 @@ use cpal::{Device, SupportedStreamConfig};
 use serde::Serialize;
 
 use super::error::Error;
-use crate::platform::MutedStderr;
+use crate::system::platform::MutedStderr;
 
 /// Whether a card is two devices, one for each direction, as on Windows and macOS. Their ids mean
 /// nothing to a person, so they go by their labels.

@@ -8,6 +8,7 @@ pub mod devices;
 mod error;
 mod open;
 mod pcm;
+mod recording;
 mod resample;
 mod source;
 mod tuner;
@@ -19,6 +20,7 @@ pub use open::open;
 #[cfg(any(test, feature = "internals"))]
 pub use open::open_stream;
 pub use pcm::{RawEncoding, decode_i16, encode_i16};
+pub use recording::Recording;
 pub use resample::Resampler;
 pub use source::{Format, RawFormat, Source};
 pub use tuner::{Input, Side, Sideband, Tuning};

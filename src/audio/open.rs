@@ -14,7 +14,7 @@ use super::wav_reader::WavReader;
 
 /// Opens a file, or standard input for `-`.
 pub fn open(path: &Path, raw: Option<RawFormat>) -> Result<Box<dyn Source>, Error> {
-    if crate::files::is_standard_stream(path) {
+    if crate::system::files::is_standard_stream(path) {
         return open_stream(std::io::stdin(), None, raw);
     }
     let mut file = File::open(path)?;

@@ -6,7 +6,7 @@ use std::path::Path;
 use super::error::Error;
 use super::pcm::encode_i16;
 use super::source::Format;
-use crate::files::Output;
+use crate::system::files::Output;
 
 /// The length that readers take to mean "up to the end", left in pipes and beyond 4 GiB.
 const UNKNOWN_LENGTH: u32 = u32::MAX;

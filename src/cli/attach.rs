@@ -5,11 +5,11 @@ use std::time::{Duration, Instant};
 
 use super::station::Options;
 use super::{Failure, Outcome, note};
-use crate::files;
-use crate::link::Callsign;
+use crate::mac::Callsign;
 use crate::station::control::{self, Client};
 use crate::station::desk::{Order, Report};
-use crate::stop::Stop;
+use crate::system::files;
+use crate::system::stop::Stop;
 use crate::ui;
 
 const STATUS_PATIENCE: Duration = Duration::from_secs(5);

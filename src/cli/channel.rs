@@ -12,7 +12,7 @@ use super::guards::{refuse_audio_on_terminal, refuse_overwriting};
 use super::{About, Failure, Outcome, note, progress};
 use crate::audio::{self, WavWriter};
 use crate::channel::{Conditions, keyed_samples, papr_db};
-use crate::files::Output;
+use crate::system::files::Output;
 
 const OUTPUT_RMS: f32 = 0.1;
 const OUTPUT_PEAK: f32 = 0.98;

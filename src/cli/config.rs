@@ -9,7 +9,7 @@ use toml::Value;
 
 use super::station::Options;
 use super::{About, Failure, Outcome};
-use crate::files;
+use crate::system::files;
 
 const MAX_BYTES: usize = 1 << 20;
 /// The format, which a file may state as `version`.

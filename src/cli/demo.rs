@@ -9,16 +9,18 @@ use far_end::FarEnd;
 use super::channel::decibels;
 use super::station::watch;
 use super::{Failure, Outcome, print};
+use crate::app::transfer::MemoryStore;
 use crate::channel::{Channel, Conditions, PEAK_POWER, Preset};
 use crate::fec::bits::Sequence;
-use crate::link::transfer::MemoryStore;
-use crate::link::{Ending, Link, Purpose, Settings};
+use crate::mac::Purpose;
 use crate::modem::Options;
+use crate::protocol::{Ending, Settings};
 use crate::sim::link::CALLSIGNS;
+use crate::stack::Link;
 use crate::station::audio_io::LockStep;
 use crate::station::desk::{Desk, File};
 use crate::station::{Engine, Listener, Services, Transmitter, telemetry};
-use crate::stop::Stop;
+use crate::system::stop::Stop;
 use crate::ui;
 
 /// It sets the length of the tuning tone.

@@ -6,7 +6,8 @@ use std::path::Path;
 use std::process::ExitCode;
 
 use super::progress;
-use crate::{audio, files, text};
+use crate::system::files;
+use crate::{audio, text};
 
 /// What a command returns.
 pub type Outcome<T = ()> = Result<T, Failure>;

@@ -5,7 +5,7 @@ use std::io::IsTerminal;
 use std::path::Path;
 
 use super::{Failure, Outcome};
-use crate::files::is_standard_stream;
+use crate::system::files::is_standard_stream;
 
 /// Refuses an output that would replace the command's own input, under whatever name.
 pub fn refuse_overwriting(input: Option<&Path>, output: Option<&Path>) -> Outcome {

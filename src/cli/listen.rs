@@ -9,9 +9,9 @@ use crate::audio::card::{Capture, DEFAULT_BUFFER_MS};
 use crate::audio::{self, Format, Input, RawEncoding, RawFormat, Side, Sideband, Source, Tuning};
 use crate::dsp::SAMPLE_RATE_HZ;
 use crate::modem::classic::raw::RawReceiver;
-use crate::modem::classic::rtty::{RttyOptions, RttyReceiver};
+use crate::modem::packet::PacketMode;
+use crate::modem::rtty::{RttyOptions, RttyReceiver};
 use crate::modem::{Mode, Options, classic};
-use crate::packet::PacketMode;
 use crate::station::stream::StreamReceiver;
 
 /// What some editors put before UTF-8.

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use super::{About, Outcome};
-use crate::files;
+use crate::system::files;
 
 #[derive(clap::Args)]
 pub struct CompletionArgs {

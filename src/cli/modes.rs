@@ -4,7 +4,7 @@ use serde::Serialize;
 
 use super::{Outcome, print};
 use crate::modem::Mode;
-use crate::packet::PacketMode;
+use crate::modem::packet::PacketMode;
 
 #[derive(clap::Args)]
 pub struct Args {

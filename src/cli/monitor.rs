@@ -8,7 +8,7 @@ use super::{About, Failure, Outcome};
 use crate::audio::Side;
 use crate::station::player::Player;
 use crate::station::{Listener, telemetry};
-use crate::stop::Stop;
+use crate::system::stop::Stop;
 use crate::ui;
 
 /// A player that is waiting on a silent pipe is not waited for beyond this.

@@ -4,10 +4,10 @@ use super::channel::within;
 use super::station::{Options, operate};
 use super::{About, Failure, Outcome, attach, note, print};
 use crate::dsp::samples;
-use crate::link::Callsign;
-use crate::link::ping::{PathReport, PingEvent, Sounding};
-use crate::logbook::{Direction, Entry, Logbook, Record};
+use crate::mac::Callsign;
 use crate::modem::Band;
+use crate::protocol::ping::{PathReport, PingEvent, Sounding};
+use crate::station::logbook::{Direction, Entry, Logbook, Record};
 use crate::station::{Pinger, Services};
 
 /// More intermodulation than this costs the fast modes, and splatters.

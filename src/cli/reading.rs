@@ -9,7 +9,7 @@ use crossbeam_channel::{RecvTimeoutError, bounded};
 use super::{About, Failure, Outcome, progress};
 use crate::audio::Input;
 use crate::dsp::seconds;
-use crate::stop::Stop;
+use crate::system::stop::Stop;
 
 const PROGRESS_FROM_S: f64 = 120.0;
 const STOP_CHECK_INTERVAL: Duration = Duration::from_millis(100);

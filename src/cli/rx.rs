@@ -12,9 +12,9 @@ use data::Data;
 use super::guards::refuse_overwriting;
 use super::reading::{Extent, read_all};
 use super::{Failure, Outcome, note, print};
+use crate::app::one_way::{self, Assembler};
 use crate::audio::Side;
 use crate::dsp::seconds;
-use crate::link::broadcast::{self, Assembler};
 use crate::modem::{Event, Service};
 use crate::sim::{ErrorPattern, pattern_table};
 use crate::station::pipeline::{Pipeline, Report};
@@ -94,24 +94,24 @@ impl Session {
         }
     }
 
-    fn take_file(&mut self, outcome: broadcast::Outcome) -> Outcome {
+    fn take_file(&mut self, outcome: one_way::Outcome) -> Outcome {
         if self.json {
             print(report::file_json(&outcome))?;
         }
         self.lost = Some(match outcome {
-            broadcast::Outcome::Whole(file) => {
+            one_way::Outcome::Whole(file) => {
                 let place =
                     if self.data.has_data { " It follows the earlier data in the output." } else { "" };
                 note(format_args!("Received a whole file of {} bytes.{place}", file.len()));
                 return self.data.write(&file);
             }
-            broadcast::Outcome::NewerFormat => {
+            one_way::Outcome::NewerFormat => {
                 "a later release of codem sent this file; upgrade to read it".into()
             }
-            broadcast::Outcome::Incomplete { received_bytes, total_bytes: None, .. } => {
+            one_way::Outcome::Incomplete { received_bytes, total_bytes: None, .. } => {
                 format!("the file is incomplete: {received_bytes} bytes arrived, but not its start")
             }
-            broadcast::Outcome::Incomplete { content, received_bytes, total_bytes: Some(total_bytes) } => {
+            one_way::Outcome::Incomplete { content, received_bytes, total_bytes: Some(total_bytes) } => {
                 let kept = self.data.keep_partial(&content)?;
                 let kept =
                     kept.map(|path| format!("; they are in {}, with zeros for the rest", path.display()));

@@ -8,13 +8,14 @@ use crossbeam_channel::RecvTimeoutError;
 
 use super::station::{Options, operate};
 use super::{About, Failure, Outcome, attach, note, progress};
-use crate::files;
-use crate::link::transfer::{FileSender, MAX_FILE_BYTES};
-use crate::link::{Callsign, Ending};
+use crate::app::transfer::{FileSender, MAX_FILE_BYTES};
+use crate::mac::Callsign;
+use crate::protocol::Ending;
 use crate::station::control::{Client, MAX_LINE_BYTES};
 use crate::station::desk::{File, LinkState, Order, Report, remedy};
 use crate::station::{Errand, Services};
-use crate::stop::Stop;
+use crate::system::files;
+use crate::system::stop::Stop;
 use crate::text::printable;
 
 const STATUS_INTERVAL: Duration = Duration::from_millis(300);

@@ -13,9 +13,9 @@ use file::Setting;
 use super::station::Options;
 use super::{About, Failure, Outcome, config, print};
 use crate::cli::station::Width;
-use crate::files;
-use crate::link::Timing;
+use crate::mac::Timing;
 use crate::radio::Method;
+use crate::system::files;
 
 /// Low enough to overdrive no radio at the first try.
 const FIRST_DRIVE_DB: f64 = -20.0;

@@ -13,12 +13,12 @@ pub(super) use options::{Options, Width};
 pub(super) use watch::watch;
 
 use super::{Failure, Outcome, note};
-use crate::files;
 use crate::host::{kiss, vara};
-use crate::link::Purpose;
+use crate::mac::Purpose;
 use crate::radio::Method;
 use crate::station::desk::Desk;
 use crate::station::{Inbox, Services, control};
+use crate::system::files;
 
 const DEFAULT_KISS_PORT: u16 = 8100;
 

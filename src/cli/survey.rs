@@ -18,10 +18,10 @@ use super::reading::{Extent, read_all};
 use super::{About, Failure, Outcome, note, print};
 use crate::audio::Side;
 use crate::dsp::seconds;
-use crate::files;
-use crate::logbook::{Entry, Logbook, Record};
-use crate::picture::PictureFormat;
+use crate::sim::picture::PictureFormat;
+use crate::station::logbook::{Entry, Logbook, Record};
 use crate::survey::{Reading, Spectrogram, Surveyor};
+use crate::system::files;
 
 /// A shorter end of the audio counts only in the whole.
 const SHORTEST_INTERVAL_S: f64 = 1.0;

@@ -4,7 +4,7 @@ use super::channel::within;
 use super::station::{Options, operate};
 use super::{Failure, Outcome, note};
 use crate::dsp::samples;
-use crate::link::tone;
+use crate::mac::tone;
 use crate::modem::{self, Transmission};
 use crate::station::Services;
 

@@ -10,12 +10,12 @@ use sink::Sink;
 use super::channel::within;
 use super::guards::refuse_overwriting;
 use super::{About, Failure, Outcome, note, progress};
+use crate::app::one_way::{self, MAX_FILE_BYTES};
 use crate::dsp::{SAMPLE_RATE_HZ, samples, seconds};
-use crate::files;
-use crate::link::broadcast::{self, MAX_FILE_BYTES};
 use crate::modem::classic::raw::{RawMode, RawTransmitter};
+use crate::modem::packet::{CENTRES_HZ, FRAME_BYTES, Modulator, PacketMode, ax25};
 use crate::modem::{self, Burst, Mode, Service, Transmission};
-use crate::packet::{CENTRES_HZ, FRAME_BYTES, Modulator, PacketMode, ax25};
+use crate::system::files;
 
 const PACKET_GAP_S: f64 = 1.0;
 /// Lets the echoes of one burst die before the next.
@@ -111,7 +111,7 @@ fn send_bursts(path: &Path, mode: Mode, args: &Args) -> Outcome<Sink> {
         send(packets.map(|packet| audio_of(Burst::new(mode, Service::Packet, packet))), PACKET_GAP_S, args)
     } else {
         let file = files::read(path, MAX_FILE_BYTES).reading(path)?;
-        send(broadcast::bursts(&file, mode).into_iter().map(audio_of), BURST_GAP_S, args)
+        send(one_way::bursts(&file, mode).into_iter().map(audio_of), BURST_GAP_S, args)
     }
 }
 

@@ -38,3 +38,8 @@ pub fn samples(seconds: f64) -> usize {
 pub fn seconds(samples: u64) -> f64 {
     samples as f64 / RATE_HZ
 }
+
+/// Milliseconds as a count of samples.
+pub const fn ms(milliseconds: u64) -> u64 {
+    milliseconds * (SAMPLE_RATE_HZ as u64 / 1000)
+}

@@ -1,7 +1,7 @@
 //! The commands of the VARA-style port (EA5HVK, "VARA Protocol Native TNC Commands", 2022, and
 //! those that clients have come to use since).
 
-use crate::link::Callsign;
+use crate::mac::Callsign;
 
 const MAX_LINE_BYTES: usize = 256;
 const MAX_CALLSIGNS: usize = 5;

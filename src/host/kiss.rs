@@ -9,9 +9,9 @@ use std::net::SocketAddr;
 pub use framing::{Deframer, Frame, encode};
 
 use super::port::{BindError, Client, Port};
-use crate::link::datagram::{Datagrams, MAX_BYTES, Refusal, Ticket};
-use crate::link::ms;
-use crate::packet::FRAME_BYTES;
+use crate::dsp::ms;
+use crate::modem::packet::FRAME_BYTES;
+use crate::protocol::datagram::{Datagrams, MAX_BYTES, Refusal, Ticket};
 
 /// The low half of the type byte. VARA uses the two after `DATA` for data as well, so with those
 /// only a single byte is a parameter.

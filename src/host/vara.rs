@@ -13,8 +13,10 @@ use data::DataPort;
 
 use super::command::{Command, Lines};
 use super::port::{BindError, Client, Port};
-use crate::link::{Callsign, Link, Notice, Purpose, Settings};
+use crate::mac::{Callsign, Purpose};
 use crate::modem::{Band, Mode};
+use crate::protocol::{Notice, Settings};
+use crate::stack::Link;
 
 const ALIVE_INTERVAL: Duration = Duration::from_secs(60);
 /// Pat fails a write or a flush after a minute without a `BUFFER` line.

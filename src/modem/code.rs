@@ -96,7 +96,7 @@ impl SoftBlock {
     }
 
     /// The mutual information in the LLRs over the block's length. Decoding needs more than one.
-    pub(super) fn supply(&self) -> f32 {
+    pub(super) fn mutual_information(&self) -> f32 {
         bits::information(&self.values) / (8 * self.bytes_with_crc) as f32
     }
 

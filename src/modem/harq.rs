@@ -11,9 +11,9 @@ use super::code::{BlockCode, SoftBlock};
 use super::layout::Layout;
 use super::length_class::LengthClass;
 use super::options::Options;
-use super::serial::frame::{Frame, Part, Shape, divide};
-use super::serial::plan::{Baud, Probes, segment_symbols};
-use super::serial::{Modulation, turbo};
+use super::single_carrier::frame::{Frame, Part, Shape, divide};
+use super::single_carrier::plan::{Baud, Probes, segment_symbols};
+use super::single_carrier::{Modulation, turbo};
 use super::waveform::{Capture, Demodulated};
 use crate::dsp::C32;
 use crate::fec::bits::level;
@@ -204,15 +204,21 @@ struct HeldGroup {
 
 impl HeldGroup {
     fn state(&self) -> GroupState {
-        let (mut payload, mut supply) = (Vec::new(), f32::INFINITY);
+        let (mut payload, mut mutual_information) = (Vec::new(), f32::INFINITY);
         for block in &self.blocks {
             match block {
-                HeldBlock::Soft(soft) => supply = supply.min(soft.supply()),
+                HeldBlock::Soft(soft) => {
+                    mutual_information = mutual_information.min(soft.mutual_information())
+                }
                 HeldBlock::Solved(with_crc) => payload.extend(&with_crc[..self.layout.block_bytes]),
             }
         }
         payload.truncate(self.layout.payload_bytes);
-        if supply.is_finite() { GroupState::Short(supply) } else { GroupState::Decoded(payload) }
+        if mutual_information.is_finite() {
+            GroupState::Short(mutual_information)
+        } else {
+            GroupState::Decoded(payload)
+        }
     }
 }
 

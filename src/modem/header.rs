@@ -10,8 +10,8 @@ use super::burst::{Burst, Control, Service};
 use super::harq::HarqHeader;
 use super::length_class::{Family, LengthClass};
 use super::mode::Mode;
-use super::serial::Modulation;
-use super::serial::plan::{Baud, Probes};
+use super::single_carrier::Modulation;
+use super::single_carrier::plan::{Baud, Probes};
 use crate::fec::bits::{from_number, to_number};
 
 pub const BITS: usize = 61;

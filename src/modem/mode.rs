@@ -9,7 +9,7 @@ use super::layout::Layout;
 use super::length_class::LengthClass;
 use super::rating::Rating;
 use super::row::Row;
-use super::{classic, native, serial};
+use super::{classic, multicarrier, single_carrier};
 use crate::dsp::RATE_HZ;
 
 /// A way of sending a burst. Get one by name with [`str::parse`], or from [`Mode::all`].
@@ -20,17 +20,29 @@ impl Mode {
     /// Every mode: the wide ladder and the narrow one, slowest first, then the classic modes,
     /// then the serial-tone modes.
     pub fn all() -> impl Iterator<Item = Mode> {
-        native::ROWS.iter().chain(classic::ROWS).chain(serial::ROWS).map(Mode)
+        multicarrier::ROWS.iter().chain(classic::ROWS).chain(single_carrier::ROWS).map(Mode)
     }
 
     /// The multicarrier modes of a band, slowest first.
     pub(crate) fn ladder(band: Band) -> impl Iterator<Item = Mode> {
-        native::ROWS.iter().map(Mode).filter(move |mode| mode.band() == band)
+        multicarrier::ROWS.iter().map(Mode).filter(move |mode| mode.band() == band)
+    }
+
+    /// The fastest multicarrier mode that `holds`, or else the sturdiest.
+    pub(crate) fn fastest(band: Band, holds: impl Fn(Mode) -> bool) -> Mode {
+        let fastest =
+            Mode::ladder(band).filter(|&mode| holds(mode)).max_by(|a, b| a.net_bps().total_cmp(&b.net_bps()));
+        fastest.or(Mode::ladder(band).next()).expect("every band has a ladder")
+    }
+
+    /// The fastest multicarrier mode that works on a poor channel at this mean SNR, or else the sturdiest.
+    pub(crate) fn for_poor(band: Band, snr_db: f32) -> Mode {
+        Self::fastest(band, |mode| mode.rating().poor_db <= snr_db)
     }
 
     /// The serial-tone modes of a band.
     pub(crate) fn serial(band: Band) -> impl Iterator<Item = Mode> {
-        serial::ROWS.iter().map(Mode).filter(move |mode| mode.band() == band)
+        single_carrier::ROWS.iter().map(Mode).filter(move |mode| mode.band() == band)
     }
 
     /// The serial-tone mode that is most like a link's burst.
@@ -40,7 +52,7 @@ impl Mode {
             let has_modulation = mode.0.waveform.symbol_bits() == Some(header.modulation.bits());
             (!has_modulation, (mode.net_bps() - bps).abs() as u64)
         };
-        Self::serial(header.baud.band()).min_by_key(distance).unwrap_or(Mode(&serial::ROWS[0]))
+        Self::serial(header.baud.band()).min_by_key(distance).unwrap_or(Mode(&single_carrier::ROWS[0]))
     }
 
     pub(crate) fn from_id(id: u8) -> Option<Mode> {

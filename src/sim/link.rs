@@ -7,7 +7,9 @@ use std::ops::Range;
 use crate::channel::{Channel, Conditions, PEAK_POWER, Reference};
 use crate::dsp::{samples, seconds};
 use crate::fec::bits::Sequence;
-use crate::link::{Callsign, Ending, Link, Notice, Phase, Progress, Purpose, Settings, Transceiver};
+use crate::mac::{Callsign, Purpose};
+use crate::protocol::{Ending, Notice, Phase, Progress, Settings};
+use crate::stack::{Link, Transceiver};
 
 /// The caller and the callee.
 pub const CALLSIGNS: [&str; 2] = ["N0AAA", "N0BBB"];

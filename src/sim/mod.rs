@@ -10,6 +10,7 @@ pub mod link;
 pub mod mclarnon;
 pub mod moher;
 mod pattern;
+pub mod picture;
 mod plot;
 mod rate;
 pub mod ratings;

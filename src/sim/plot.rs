@@ -4,7 +4,7 @@ use plotters::coord::Shift;
 use plotters::prelude::*;
 
 use super::table::{Plot, Table};
-use crate::picture::{Picture, PictureError, PictureFormat, Raster};
+use crate::sim::picture::{Picture, PictureError, PictureFormat, Raster};
 
 impl Plot {
     /// Where a value lies on the vertical axis, if anywhere.

@@ -257,7 +257,8 @@ mod tests {
 
     #[test]
     fn a_plot_names_its_curves() {
-        let svg = String::from_utf8(table().to_picture(crate::picture::PictureFormat::Svg).unwrap()).unwrap();
+        let svg =
+            String::from_utf8(table().to_picture(crate::sim::picture::PictureFormat::Svg).unwrap()).unwrap();
         assert!(svg.contains("<svg") && svg.contains("a, b"));
     }
 }

@@ -7,7 +7,7 @@ pub use cards::{CardNames, Cards, OutputSide};
 pub use pipe::Pipe;
 
 use super::Error;
-use crate::link::Playout;
+use crate::mac::Playout;
 
 /// Some 12 kHz audio, possibly none, and its peak before any conversion.
 #[derive(Default)]

@@ -15,7 +15,7 @@ pub use client::Client;
 pub use lines::MAX_LINE_BYTES;
 pub use server::Server;
 
-use crate::link::Callsign;
+use crate::mac::Callsign;
 
 const EXTENSION: &str = "sock";
 

@@ -9,10 +9,12 @@ use crossbeam_channel::{Receiver, Sender, TryRecvError, bounded};
 pub use messages::{File, LinkState, Order, Report, Summary, Switch};
 
 use super::telemetry::{Feed, Transfer};
+use crate::app::chat::{Conversation, Remark};
+use crate::app::transfer::{FileSender, Offer, Refusal, Store};
 use crate::host::vara::Request;
-use crate::link::conversation::{Conversation, Remark};
-use crate::link::transfer::{FileSender, Offer, Refusal, Store};
-use crate::link::{Callsign, Ending, Link, Notice};
+use crate::mac::Callsign;
+use crate::protocol::{Ending, Notice};
+use crate::stack::Link;
 
 pub const MAX_SEATS: usize = 16;
 /// One that leaves this many reports unread loses its seat.

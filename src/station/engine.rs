@@ -6,13 +6,14 @@ use super::audio_io::{AudioIo, Captured};
 use super::telemetry::{StationStatus, Status, Telemetry};
 use super::{Error, Listener, Services, Transmitter};
 use crate::dsp::level::from_db;
-use crate::dsp::{samples, seconds};
+use crate::dsp::{ms, samples, seconds};
 use crate::host::vara::{self, Moment};
-use crate::link::frame::Setup;
-use crate::link::{Core, Link, Outcome, PttChange, Request, ms, tone};
+use crate::mac::setup::Setup;
+use crate::mac::{Outcome, tone};
 use crate::modem::{self, Band, Event, Mode, Transmission};
 use crate::radio;
-use crate::stop::Stop;
+use crate::stack::{Core, Link, PttChange, Request};
+use crate::system::stop::Stop;
 
 const STATUS_INTERVAL: Duration = Duration::from_millis(100);
 /// With more audio than this undecoded, the link does not know what is on the air, and stays silent.

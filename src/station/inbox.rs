@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 use sha2::{Digest, Sha256};
 use tempfile::TempPath;
 
-use crate::link::transfer::{MAX_FILE_BYTES, Offer, Refusal, Store};
+use crate::app::transfer::{MAX_FILE_BYTES, Offer, Refusal, Store};
 use crate::text::is_unsafe;
 
 const PARTIAL_FOLDER: &str = ".partial";

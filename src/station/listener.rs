@@ -12,13 +12,13 @@ use super::telemetry::{Control, Feed, Status, Telemetry};
 use super::watch::Watch;
 use crate::audio::{Format, WavWriter};
 use crate::dsp::level::db;
-use crate::dsp::{SAMPLE_RATE_HZ, seconds};
-use crate::files::{self, Output};
-use crate::link::frame::Setup;
-use crate::link::{Notice, Progress, ms};
-use crate::logbook::{Logbook, Record};
+use crate::dsp::{SAMPLE_RATE_HZ, ms, seconds};
+use crate::mac::setup::Setup;
+use crate::modem::packet::{PacketMode, PacketReceiver, Reception, ax25};
 use crate::modem::{Event, Options, Quality};
-use crate::packet::{PacketMode, PacketReceiver, Reception, ax25};
+use crate::protocol::{Notice, Progress};
+use crate::station::logbook::{Logbook, Record};
+use crate::system::files::{self, Output};
 
 /// With this much audio waiting, the decoder cuts its iterations.
 const HURRY_SAMPLES: u64 = ms(300);

@@ -6,6 +6,7 @@ pub mod desk;
 mod engine;
 mod inbox;
 mod listener;
+pub mod logbook;
 mod pinger;
 pub mod pipeline;
 pub mod player;
@@ -25,7 +26,7 @@ pub use services::{Errand, Services};
 pub use spectrum::BIN_HZ as SPECTRUM_BIN_HZ;
 pub use transmitter::Transmitter;
 
-use crate::link::spectrum;
+use crate::mac::spectrum;
 
 /// Why a station cannot go on.
 #[derive(Debug, thiserror::Error)]
@@ -34,6 +35,6 @@ pub enum Error {
     Audio(#[from] crate::audio::Error),
     #[error(transparent)]
     Radio(#[from] crate::radio::Error),
-    #[error("the audio pipe failed: {}", crate::files::explain(.0))]
+    #[error("the audio pipe failed: {}", crate::system::files::explain(.0))]
     Pipe(std::io::Error),
 }

@@ -3,8 +3,9 @@
 use crossbeam_channel::Sender;
 
 use super::telemetry::Feed;
-use crate::link::ping::PingEvent;
-use crate::link::{Callsign, Link};
+use crate::mac::Callsign;
+use crate::protocol::ping::PingEvent;
+use crate::stack::Link;
 
 pub struct Pinger {
     callee: Callsign,

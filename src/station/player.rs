@@ -8,7 +8,7 @@ use super::stream::StreamReceiver;
 use super::telemetry::{Control, PlaybackStatus, Status, Telemetry};
 use crate::audio::{self, Input};
 use crate::dsp::{samples, seconds};
-use crate::stop::Stop;
+use crate::system::stop::Stop;
 
 const TICK: Duration = Duration::from_millis(50);
 /// The most time that one step makes up for, so that a slow computer plays slowly and stays responsive.

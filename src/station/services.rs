@@ -3,10 +3,12 @@
 use super::desk::{self, Desk, Room};
 use super::pinger::{self, Pinger};
 use super::telemetry::{Feed, Transfer};
+use crate::app::transfer::{FileReceiver, FileSender, Offer, Refusal, Store};
 use crate::host::vara::{Moment, Request};
 use crate::host::{kiss, vara};
-use crate::link::transfer::{FileReceiver, FileSender, Offer, Refusal, Store};
-use crate::link::{Callsign, Ending, Link, Notice, Purpose};
+use crate::mac::{Callsign, Purpose};
+use crate::protocol::{Ending, Notice};
+use crate::stack::Link;
 
 /// A call that delivers files, and what came of it.
 pub struct Errand {

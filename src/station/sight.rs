@@ -5,9 +5,9 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 
 use crate::dsp::C32;
-use crate::link::frame::Setup;
+use crate::mac::setup::Setup;
+use crate::modem::packet::{Reception, Verdict, ax25};
 use crate::modem::{Block, Event, Quality, Received, Scattering, Service, ToneSlice};
-use crate::packet::{Reception, Verdict, ax25};
 
 /// How much of a bare packet is shown.
 const TEXT_BYTES: usize = 200;

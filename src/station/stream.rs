@@ -2,7 +2,7 @@
 
 use crate::modem::Quality;
 use crate::modem::classic::raw::{RawMode, RawReceiver, Reading, WordCounts};
-use crate::modem::classic::rtty::{Printed, RttyReceiver, RttySignal};
+use crate::modem::rtty::{Printed, RttyReceiver, RttySignal};
 
 pub enum StreamReceiver {
     Raw(Box<RawReceiver>, RawMode),

@@ -3,8 +3,8 @@
 use serde::{Deserialize, Serialize};
 
 use crate::modem::classic::raw::WordCounts;
+use crate::modem::packet::{Reception, Verdict};
 use crate::modem::{Block, Event, Received};
-use crate::packet::{Reception, Verdict};
 
 /// What became of some blocks. `corrected` are among `accepted`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]

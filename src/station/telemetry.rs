@@ -10,9 +10,9 @@ use serde::{Deserialize, Serialize};
 use super::sight::Sight;
 use super::stream::Piece;
 use super::tally::Tally;
-use crate::link::Progress;
 use crate::modem::Event;
-use crate::packet::Reception;
+use crate::modem::packet::Reception;
+use crate::protocol::Progress;
 use crate::survey::Figures;
 
 const DEPTH: usize = 512;
@@ -177,7 +177,7 @@ impl Feed {
 mod progress {
     use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-    use crate::link::{Phase, Progress};
+    use crate::protocol::{Phase, Progress};
 
     const PHASES: [Phase; 6] =
         [Phase::Idle, Phase::Waiting, Phase::Calling, Phase::Answering, Phase::Connected, Phase::Closing];

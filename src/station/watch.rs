@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use super::telemetry::{Feed, Telemetry};
 use crate::dsp::seconds;
-use crate::logbook::{Entry, Logbook, Record};
+use crate::station::logbook::{Entry, Logbook, Record};
 use crate::survey::{Figures, Reading, Surveyor};
 
 /// The screen gets new figures this often.

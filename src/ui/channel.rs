@@ -9,7 +9,7 @@ use ratatui::widgets::{Paragraph, Widget, Wrap};
 use super::bars::chart;
 use super::model::Model;
 use super::theme::{Ink, Theme};
-use crate::link::Phase;
+use crate::protocol::Phase;
 use crate::survey::{Carrier, Figures, advice};
 
 const FIGURES_WIDTH: u16 = 38;

@@ -11,7 +11,7 @@ use super::bars::chart;
 use super::model::Model;
 use super::theme::{Ink, Theme};
 use crate::dsp::seconds;
-use crate::link::Phase;
+use crate::protocol::Phase;
 use crate::station::sight::Fate;
 use crate::station::tally::{BlockCounts, ErrorCount};
 use crate::station::telemetry::StationStatus;

@@ -29,7 +29,7 @@ use theme::Theme;
 
 use crate::station::desk::Seat;
 use crate::station::telemetry::{Console, Control};
-use crate::stop::Stop;
+use crate::system::stop::Stop;
 
 const FRAME_INTERVAL: Duration = Duration::from_millis(200);
 /// Telemetry is collected more often than it is drawn, so that fast playback does not fill its queue.

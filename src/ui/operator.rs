@@ -8,10 +8,10 @@ use crossterm::event::{KeyCode, KeyEvent};
 pub use field::{Field, is_control};
 
 use super::log::{Entry, Weight, remember};
-use crate::files;
-use crate::link::Callsign;
-use crate::link::transfer::MAX_FILE_BYTES;
+use crate::app::transfer::MAX_FILE_BYTES;
+use crate::mac::Callsign;
 use crate::station::desk::{File, LinkState, Order, Report};
+use crate::system::files;
 
 const PAGE_LINES: usize = 5;
 

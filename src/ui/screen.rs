@@ -11,7 +11,7 @@ use super::model::{Model, View};
 use super::operator::Focus;
 use super::theme::{Ink, Theme};
 use super::{channel, constellation, figures, log, paths, prompts, spectrum, tones};
-use crate::link::Phase;
+use crate::protocol::Phase;
 use crate::station::telemetry::StationStatus;
 use crate::text::{clock, printable};
 

@@ -4,7 +4,7 @@ use std::io;
 use std::mem::ManuallyDrop;
 use std::sync::{Mutex, PoisonError};
 
-use crate::platform::MutedStderr;
+use crate::system::platform::MutedStderr;
 
 /// Held while the UI runs, since ALSA's threads would write over it.
 static MUTED: Mutex<Option<MutedStderr>> = Mutex::new(None);

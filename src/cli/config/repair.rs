@@ -3,7 +3,7 @@
 /// Text in any encoding that an editor saves. What is not Unicode is in the system's code page.
 pub fn decode(bytes: &[u8]) -> String {
     crate::text::decode(bytes).unwrap_or_else(|_| {
-        let text = crate::platform::legacy_encoding().decode(bytes).0;
+        let text = crate::system::platform::legacy_encoding().decode(bytes).0;
         text.replace("\r\n", "\n").replace('\r', "\n")
     })
 }

@@ -3,16 +3,18 @@
 
 use std::time::{Duration, Instant};
 
+use crate::app::transfer::MemoryStore;
 use crate::channel::Channel;
 use crate::dsp::seconds;
 use crate::host::vara::Moment;
-use crate::link::transfer::MemoryStore;
-use crate::link::{Callsign, Purpose, Settings, Transceiver};
+use crate::mac::{Callsign, Purpose};
+use crate::protocol::Settings;
+use crate::stack::Transceiver;
 use crate::station::audio_io::Counterpart;
 use crate::station::desk::{Desk, File, LinkState, Order, Report, Seat};
 use crate::station::telemetry::{self, Feed};
 use crate::station::{self, Services};
-use crate::stop::Stop;
+use crate::system::stop::Stop;
 
 /// The receiver's gain, which keeps fading peaks and noise from clipping.
 const GAIN: f32 = 0.12;

@@ -4,7 +4,7 @@ use std::io::{IsTerminal, Write};
 use std::path::{Path, PathBuf};
 
 use crate::cli::{About, Failure, Outcome, progress};
-use crate::files::{self, Output};
+use crate::system::files::{self, Output};
 use crate::text::printable_lines;
 
 /// A file, standard output or nowhere. A file that would be empty of any data is not made.

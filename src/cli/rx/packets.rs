@@ -7,7 +7,7 @@ use crate::audio::Input;
 use crate::cli::reading::{Extent, read_all};
 use crate::cli::{Failure, Outcome, note, print};
 use crate::dsp::seconds;
-use crate::packet::{PacketMode, PacketReceiver, Reception};
+use crate::modem::packet::{PacketMode, PacketReceiver, Reception};
 use crate::station::tally::Tally;
 
 pub fn run(args: &Args, input: Input, mode: PacketMode, mut data: Data) -> Outcome {

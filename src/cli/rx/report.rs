@@ -3,11 +3,11 @@
 use serde::Serialize;
 use serde_json::{Value, json};
 
+use crate::app::one_way::Outcome;
 use crate::dsp::seconds;
-use crate::link::broadcast::Outcome;
-use crate::modem::classic::rtty::RttySignal;
+use crate::modem::packet::{Reception, Verdict, ax25};
+use crate::modem::rtty::RttySignal;
 use crate::modem::{Event, Quality, Service};
-use crate::packet::{Reception, Verdict, ax25};
 use crate::sim::Table;
 use crate::station::stream::Piece;
 use crate::station::tally::{BlockCounts, ErrorCount, Tally};

@@ -7,7 +7,7 @@ use crate::audio::Input;
 use crate::cli::reading::{Extent, read_all};
 use crate::cli::{Failure, Outcome, note, print};
 use crate::dsp::seconds;
-use crate::modem::classic::rtty::RttySignal;
+use crate::modem::rtty::RttySignal;
 use crate::station::stream::{Piece, StreamReceiver};
 use crate::station::tally::Tally;
 

@@ -7,7 +7,7 @@ use std::time::Duration;
 use crossbeam_channel::{Receiver, RecvTimeoutError, bounded};
 
 use crate::cli::{Failure, Outcome};
-use crate::stop::Stop;
+use crate::system::stop::Stop;
 use crate::text::{printable, printable_lines};
 
 const POLL_INTERVAL: Duration = Duration::from_millis(100);

@@ -5,8 +5,9 @@ use crate::cli::channel::{Impairments, decibels, within};
 use crate::cli::station::Width;
 use crate::cli::{Failure, Outcome};
 use crate::dsp::{SAMPLE_RATE_HZ, seconds};
-use crate::link::{Account, Ending, Timing, fits};
+use crate::mac::Timing;
 use crate::modem::Mode;
+use crate::protocol::{Account, Ending, fits};
 use crate::sim::link::{Contact, Job, Record};
 use crate::sim::{Cell, Plot, Runner, Table};
 

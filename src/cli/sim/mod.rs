@@ -11,9 +11,9 @@ mod targets;
 use std::path::PathBuf;
 
 use super::{About, Outcome, print};
-use crate::files;
-use crate::picture::PictureFormat;
+use crate::sim::picture::PictureFormat;
 use crate::sim::{Runner, Table};
+use crate::system::files;
 
 #[derive(clap::Args)]
 pub struct Args {

@@ -1,8 +1,7 @@
 //! The experiments that reproduce the papers.
 
 use super::effort::Effort;
-use crate::channel::Conditions;
-use crate::channel::Preset;
+use crate::channel::{Conditions, Preset};
 use crate::cli::Outcome;
 use crate::sim::bhargava::{self, InterleaverKind};
 use crate::sim::{Lab, Runner, Table, chase, farrell, mclarnon, moher};

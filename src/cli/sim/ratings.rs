@@ -3,8 +3,8 @@
 use std::path::PathBuf;
 
 use crate::cli::{About, Failure, Outcome};
-use crate::files;
 use crate::sim::{Cell, Runner, Table, ratings};
+use crate::system::files;
 
 #[derive(clap::Args)]
 pub struct Args {

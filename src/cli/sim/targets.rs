@@ -6,9 +6,9 @@ use clap::ValueEnum;
 
 use crate::channel::Preset;
 use crate::cli::{About, Failure, Outcome};
-use crate::files;
 use crate::sim::targets::{self, Target};
 use crate::sim::{Runner, Table};
+use crate::system::files;
 
 const MAX_FILE_BYTES: usize = 1 << 20;
 const COLUMNS: [&str; 6] = ["max_bandwidth_hz", "channel", "snr_db", "net_bps", "max_papr_db", "max_burst_s"];

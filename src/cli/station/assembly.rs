@@ -8,17 +8,18 @@ use super::options::KissMode;
 use super::{Options, watch};
 use crate::cli::guards::refuse_audio_on_terminal;
 use crate::cli::{About, Failure, Outcome};
-use crate::files;
-use crate::link::{Link, Settings, Timing, fits};
-use crate::modem;
-use crate::packet::Modulator;
-use crate::platform::refuse_suspension;
+use crate::mac::Timing;
+use crate::modem::packet::Modulator;
+use crate::protocol::{Settings, fits};
 use crate::radio::{self, Method, Ptt, Wiring};
+use crate::stack::Link;
 use crate::station::audio_io::{AudioIo, CardNames, Cards, LockStep, Pipe};
 use crate::station::desk::Door;
 use crate::station::{self, Engine, Listener, Services, Transmitter, control, telemetry};
-use crate::stop::Stop;
-use crate::ui;
+use crate::system::files;
+use crate::system::platform::refuse_suspension;
+use crate::system::stop::Stop;
+use crate::{modem, ui};
 
 const PIPE: &str = "pipe";
 

@@ -9,9 +9,9 @@ use clap::{Arg, ArgAction, value_parser};
 use crate::audio::Side;
 use crate::audio::card::DEFAULT_BUFFER_MS;
 use crate::cli::channel::within;
-use crate::link::{Callsign, Timing};
+use crate::mac::{Callsign, Timing};
+use crate::modem::packet::{CENTRES_HZ, PacketMode};
 use crate::modem::{Band, Mode, UnknownMode};
-use crate::packet::{CENTRES_HZ, PacketMode};
 use crate::radio::Method;
 use crate::station::audio_io::OutputSide;
 

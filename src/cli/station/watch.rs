@@ -5,12 +5,11 @@ use std::panic::resume_unwind;
 use indicatif::ProgressBar;
 
 use crate::cli::{Outcome, note, progress};
-use crate::station;
 use crate::station::desk::Door;
 use crate::station::telemetry::{Console, Telemetry};
-use crate::stop::Stop;
+use crate::system::stop::Stop;
 use crate::text::{clock, printable};
-use crate::ui;
+use crate::{station, ui};
 
 /// Runs `work` on a thread of its own until it ends or the operator quits. A title asks for the UI,
 /// which works the station if there is a door to it.

@@ -8,8 +8,8 @@ use plotters::prelude::*;
 
 use super::history::{History, Series};
 use crate::dsp::level::{db, quantile};
-use crate::logbook::utc;
-use crate::picture::{FONT, Picture, Raster};
+use crate::sim::picture::{FONT, Picture, Raster};
+use crate::station::logbook::utc;
 use crate::survey::Spectrogram;
 use crate::text::clock;
 

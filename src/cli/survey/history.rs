@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use crate::logbook::{Entry, Record};
+use crate::station::logbook::{Entry, Record};
 
 const MOST_POINTS: usize = 2048;
 const MOST_STATIONS: usize = 1000;

@@ -3,7 +3,7 @@
 use serde::Serialize;
 
 use super::history::{History, Series};
-use crate::logbook::{Entry, Record, utc};
+use crate::station::logbook::{Entry, Record, utc};
 use crate::survey::{Figures, advice};
 use crate::text::{clock, printable};
 

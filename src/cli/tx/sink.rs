@@ -8,8 +8,8 @@ use crate::audio::{Format, Resampler, WavWriter, interleave};
 use crate::cli::guards::refuse_audio_on_terminal;
 use crate::cli::{About, Failure, Outcome};
 use crate::dsp::SAMPLE_RATE_HZ;
-use crate::files::Output;
-use crate::stop::Stop;
+use crate::system::files::Output;
+use crate::system::stop::Stop;
 
 /// A WAV file or a sound card that takes a stream of 12 kHz audio.
 pub struct Sink {

@@ -1,6 +1,6 @@
 //! KISS frames in a stream of bytes.
 
-use crate::link::datagram::MAX_BYTES;
+use crate::protocol::datagram::MAX_BYTES;
 
 const FEND: u8 = 0xc0;
 const FESC: u8 = 0xdb;

@@ -3,8 +3,8 @@ use std::net::TcpStream;
 
 use super::*;
 use crate::host::port::testing::{WEB_REQUESTS, arrived, connect, is_closed};
-use crate::link::Notice;
-use crate::link::tests::air::Air;
+use crate::protocol::Notice;
+use crate::stack::tests::air::Air;
 use crate::testing::random_bytes;
 
 /// A client on the first of two stations, in simulated time.

@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use crate::host::port::{Client, Port};
-use crate::link::Link;
+use crate::stack::Link;
 
 const READ_BYTES: usize = 64 << 10;
 /// A client that has stopped writing may be reading still, or may be gone. Only a write tells

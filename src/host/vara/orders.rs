@@ -2,8 +2,10 @@
 
 use super::{Request, Server, State};
 use crate::host::command::Command;
-use crate::link::{Callsign, Link, Phase, Purpose};
+use crate::mac::{Callsign, Purpose};
 use crate::modem::Band;
+use crate::protocol::Phase;
+use crate::stack::Link;
 
 /// Some clients look for VARA's own words at the start, and a version that has what they need.
 const VERSION: &str = concat!("VERSION VARA HF v4.9.0 compatible, codem ", env!("CARGO_PKG_VERSION"));

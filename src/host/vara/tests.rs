@@ -4,8 +4,8 @@ use std::net::TcpStream;
 use super::*;
 use crate::dsp::seconds;
 use crate::host::port::testing::{WEB_REQUESTS, arrived, connect, is_closed};
-use crate::link::tests::air::Air;
-use crate::link::{Ending, Phase};
+use crate::protocol::{Ending, Phase};
+use crate::stack::tests::air::Air;
 use crate::testing::random_bytes;
 
 /// A host on the first of two stations, all in simulated time.

@@ -9,7 +9,6 @@ pub mod parts;
 pub mod ptf;
 pub mod raw;
 mod rows;
-pub mod rtty;
 pub(super) mod settings;
 pub mod smidd;
 pub mod tcm;

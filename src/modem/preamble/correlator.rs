@@ -3,7 +3,7 @@
 
 use std::ops::Range;
 
-use super::{multicarrier, serial};
+use super::{multicarrier, single_carrier};
 use crate::dsp::fft::Fft;
 use crate::dsp::level::{energy, quantile};
 use crate::dsp::oscillator::shift;
@@ -78,8 +78,8 @@ impl Correlator {
         let (pilots, reach_bins, outputs) = match (family, band) {
             (Family::Multicarrier, Band::Wide) => (multicarrier::Preamble::template(band), 164, 576),
             (Family::Multicarrier, Band::Narrow) => (multicarrier::Preamble::template(band), 48, 128),
-            (Family::Serial, Band::Wide) => (serial::Preamble::template(band), 108, 288),
-            (Family::Serial, Band::Narrow) => (serial::Preamble::template(band), 32, 96),
+            (Family::Serial, Band::Wide) => (single_carrier::Preamble::template(band), 108, 288),
+            (Family::Serial, Band::Narrow) => (single_carrier::Preamble::template(band), 32, 96),
         };
         let (len, offsets_hz) = (block(family), offsets_hz(family));
         let centre_hz =

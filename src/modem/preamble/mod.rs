@@ -7,7 +7,7 @@
 mod correlator;
 pub(super) mod multicarrier;
 mod search;
-pub(super) mod serial;
+pub(super) mod single_carrier;
 
 pub use search::{Detection, Search};
 
@@ -24,7 +24,7 @@ pub fn synthesise(band: Band, class: LengthClass, header: &Header) -> Vec<C32> {
             preamble.grid.synthesise(&preamble.cells(header))
         }
         Family::Serial => {
-            let preamble = serial::Preamble::new(band, class);
+            let preamble = single_carrier::Preamble::new(band, class);
             preamble.plan.synthesise(&preamble.symbols(header))
         }
     }

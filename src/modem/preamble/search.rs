@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::correlator::{Correlator, Peak, block, segment};
-use super::{multicarrier, serial};
+use super::{multicarrier, single_carrier};
 use crate::dsp::C32;
 use crate::dsp::fft::Fft;
 use crate::modem::band::Band;
@@ -36,7 +36,7 @@ pub struct Detection {
 
 enum Reader {
     Multicarrier(multicarrier::Preamble),
-    Serial(serial::Preamble),
+    Serial(single_carrier::Preamble),
 }
 
 /// The search for one family in one band.
@@ -95,7 +95,7 @@ impl BandSearch {
     fn new(family: Family, band: Band) -> Self {
         let reader = |class: LengthClass| match family {
             Family::Multicarrier => Reader::Multicarrier(multicarrier::Preamble::new(band, class)),
-            Family::Serial => Reader::Serial(serial::Preamble::new(band, class)),
+            Family::Serial => Reader::Serial(single_carrier::Preamble::new(band, class)),
         };
         let readers = LengthClass::of_family(family, band).map(reader).collect();
         Self {

@@ -17,7 +17,7 @@ use crate::modem::ofdm::qam::Qam;
 use crate::modem::ofdm::{CENTRE_HZ, Reception, Track, synchronise};
 use crate::modem::options::Options;
 use crate::modem::preamble::multicarrier::Preamble;
-use crate::modem::preamble::{Detection, serial};
+use crate::modem::preamble::{Detection, single_carrier};
 use crate::modem::quality::Quality;
 use crate::modem::transmitter::pattern_bytes;
 use crate::modem::waveform::{Capture, Damage, Decoded, Demodulated};
@@ -62,7 +62,7 @@ impl BurstDecoder {
             Body::Packet(header) => {
                 header.mode.0.waveform.preview(&capture, header.mode.layout(header.payload_bytes))
             }
-            Body::Harq(header) => crate::modem::serial::packet::preview(header.shape(), &capture),
+            Body::Harq(header) => crate::modem::single_carrier::packet::preview(header.shape(), &capture),
         };
         quality.map(|quality| Event::Preview(quality.bounded()))
     }
@@ -149,7 +149,7 @@ fn measure(mut excerpt: Excerpt, control: Control, options: &Options) -> HeardCo
         Family::Multicarrier => measure_multicarrier(&excerpt, control, damage),
         Family::Serial => {
             let (preamble, edge) =
-                (serial::Preamble::new(control.band, control.class), excerpt.preamble_index() as f64);
+                (single_carrier::Preamble::new(control.band, control.class), excerpt.preamble_index() as f64);
             preamble.measure(&excerpt.heard.header, &excerpt.signal, edge, excerpt.heard.offset_hz, damage)
         }
     };

@@ -188,7 +188,7 @@ mod tests {
 
     #[test]
     fn a_burst_starts_after_one_piece_and_comes_out_as_if_converted_whole() {
-        let audio = crate::link::tone(40_000);
+        let audio = crate::mac::tone(40_000);
         let mut unplayed =
             Unplayed { audio: audio.clone().into(), resampler: Resampler::new(SAMPLE_RATE_HZ, 44_100) };
         let mut played = unplayed.next_piece();

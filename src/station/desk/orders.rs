@@ -1,10 +1,11 @@
 //! What each of an operator's orders does.
 
 use super::{Desk, File, Job, LinkState, Order, Report, Room, Summary, Work};
+use crate::app::chat::Conversation;
+use crate::app::transfer::{FileSender, MAX_FILE_BYTES};
 use crate::host::vara::Request;
-use crate::link::conversation::Conversation;
-use crate::link::transfer::{FileSender, MAX_FILE_BYTES};
-use crate::link::{BadCallsign, Callsign, Phase, Purpose};
+use crate::mac::{BadCallsign, Callsign, Purpose};
+use crate::protocol::Phase;
 use crate::text::{is_unsafe, printable};
 
 const MAX_NAME_CHARACTERS: usize = 60;

@@ -1,10 +1,10 @@
 use std::time::Instant;
 
 use super::*;
+use crate::app::transfer::MemoryStore;
 use crate::host::vara::Moment;
-use crate::link::Purpose;
-use crate::link::tests::air::{Air, CALLS};
-use crate::link::transfer::MemoryStore;
+use crate::mac::Purpose;
+use crate::stack::tests::air::{Air, CALLS};
 use crate::station::{Services, telemetry};
 use crate::testing::random_bytes;
 

@@ -4,9 +4,10 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::*;
-use crate::link::{Notice, Settings, Transceiver};
 use crate::modem::{Options, Receiver};
+use crate::protocol::{Notice, Settings};
 use crate::radio::{Ptt, Switch};
+use crate::stack::Transceiver;
 use crate::station::audio_io::{Counterpart, LockStep};
 use crate::station::telemetry;
 

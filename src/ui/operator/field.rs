@@ -4,7 +4,7 @@ use std::path::{MAIN_SEPARATOR, PathBuf, is_separator};
 
 use crossterm::event::{KeyCode, KeyEvent, KeyModifiers};
 
-use crate::link::conversation::MAX_LINE_BYTES;
+use crate::app::chat::MAX_LINE_BYTES;
 use crate::text::is_unsafe;
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]

@@ -1,0 +1,377 @@
+//! Files over a link. The sender offers a name, length and SHA-256; the receiver says where to
+//! start, which is past whatever it already holds of that very content, and at the end whether the
+//! file was stored.
+
+use std::collections::VecDeque;
+use std::fmt;
+
+use sha2::{Digest, Sha256};
+
+use crate::mac::wire::{Reader, put_varint};
+use crate::stack::Link;
+
+/// The largest file that is sent.
+pub const MAX_FILE_BYTES: usize = 64 << 20;
+const MAX_NAME_BYTES: usize = 255;
+/// The first byte of each message. A later format would take new numbers.
+const OFFER: u8 = 1;
+const START: u8 = 2;
+const STORED: u8 = 3;
+const REFUSED: u8 = 4;
+/// No message is longer, so more than this that does not parse never will.
+const MAX_MESSAGE_BYTES: usize = 1 + 9 + 32 + 1 + MAX_NAME_BYTES;
+
+/// A file as its sender describes it. The name is only text: it may hold anything.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Offer {
+    pub name: String,
+    pub length: u64,
+    pub hash: [u8; 32],
+}
+
+impl Offer {
+    /// The offer of this content.
+    pub fn new(name: &str, content: &[u8]) -> Self {
+        let end = (0..=name.len().min(MAX_NAME_BYTES)).rfind(|&end| name.is_char_boundary(end)).unwrap_or(0);
+        Self {
+            name: name[..end].to_owned(),
+            length: content.len() as u64,
+            hash: Sha256::digest(content).into(),
+        }
+    }
+
+    fn emit(&self) -> Vec<u8> {
+        let mut bytes = vec![OFFER];
+        put_varint(&mut bytes, self.length);
+        [&bytes, &self.hash[..], &[self.name.len() as u8], self.name.as_bytes()].concat()
+    }
+
+    /// Reads what follows the first byte; `None` if it has not all arrived.
+    fn parse(reader: &mut Reader) -> Option<Self> {
+        let (length, hash, name_bytes) = (reader.varint()?, reader.array()?, reader.byte()?);
+        Some(Self {
+            name: String::from_utf8_lossy(reader.bytes(name_bytes.into())?).into_owned(),
+            length,
+            hash,
+        })
+    }
+}
+
+/// Why a file was not stored.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Refusal {
+    NoRoom = 1,
+    CannotWrite = 2,
+    WrongHash = 3,
+    NotUnderstood = 4,
+}
+
+impl Refusal {
+    fn from_byte(byte: u8) -> Self {
+        let known = [Self::NoRoom, Self::CannotWrite, Self::WrongHash];
+        known.into_iter().find(|&refusal| refusal as u8 == byte).unwrap_or(Self::NotUnderstood)
+    }
+}
+
+impl fmt::Display for Refusal {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str(match self {
+            Self::NoRoom => "the inbox has no room for it",
+            Self::CannotWrite => "the inbox cannot be written",
+            Self::WrongHash => "it does not match its hash; send it again",
+            Self::NotUnderstood => "the two stations did not understand each other",
+        })
+    }
+}
+
+/// Where received files go.
+pub trait Store {
+    /// Prepares for a file, and says how many of its bytes are already held.
+    fn open(&mut self, offer: &Offer) -> Result<u64, Refusal>;
+    /// Adds to the open file.
+    fn append(&mut self, bytes: &[u8]) -> Result<(), Refusal>;
+    /// Checks the open file against its hash, keeps it if that is right, and says where.
+    fn finish(&mut self, offer: &Offer) -> Result<String, Refusal>;
+}
+
+/// A stream of bytes each way: a whole link, or a share of one.
+pub trait Pipe {
+    fn read(&mut self) -> Vec<u8>;
+    /// Takes as much as there is room for, and says how much.
+    fn write(&mut self, data: &[u8]) -> usize;
+    fn abort(&mut self);
+}
+
+impl Pipe for Link {
+    fn read(&mut self) -> Vec<u8> {
+        Link::read(self)
+    }
+
+    fn write(&mut self, data: &[u8]) -> usize {
+        Link::write(self, data)
+    }
+
+    fn abort(&mut self) {
+        Link::abort(self);
+    }
+}
+
+/// The sending end: sends files one after another.
+#[derive(Default)]
+pub struct FileSender {
+    files: VecDeque<(Offer, Vec<u8>)>,
+    state: Sending,
+    /// What the link has not yet taken of the present offer.
+    unsent: Vec<u8>,
+    replies: Vec<u8>,
+    /// The bytes of the files that are done with.
+    finished_bytes: u64,
+    /// What the receiver already held of all files so far.
+    pub resumed_bytes: u64,
+}
+
+#[derive(Clone, Copy, Default)]
+enum Sending {
+    #[default]
+    Ready,
+    Offered,
+    /// The link has taken the file up to here.
+    Content(usize),
+}
+
+impl FileSender {
+    /// Takes each file's name and content.
+    pub fn new(files: impl IntoIterator<Item = (String, Vec<u8>)>) -> Self {
+        let mut sender = Self::default();
+        sender.extend(files);
+        sender
+    }
+
+    /// Adds files. After a pause, progress is counted afresh.
+    pub fn extend(&mut self, files: impl IntoIterator<Item = (String, Vec<u8>)>) {
+        if self.files.is_empty() {
+            (self.finished_bytes, self.resumed_bytes) = (0, 0);
+        }
+        self.files.extend(files.into_iter().map(|(name, content)| (Offer::new(&name, &content), content)));
+    }
+
+    /// The files that have not been stored or refused.
+    pub fn remaining(&self) -> impl Iterator<Item = &Offer> {
+        self.files.iter().map(|(offer, _)| offer)
+    }
+
+    /// How many bytes of all the files are behind it.
+    pub fn done_bytes(&self, link: &Link) -> u64 {
+        let Sending::Content(taken) = self.state else { return self.finished_bytes };
+        self.finished_bytes + taken.saturating_sub(link.progress().queued_bytes) as u64
+    }
+
+    /// The bytes of all the files.
+    pub fn total_bytes(&self) -> u64 {
+        self.finished_bytes + self.remaining().map(|offer| offer.length).sum::<u64>()
+    }
+
+    /// [`FileSender::advance`] on a link of its own, which it closes after the last file.
+    pub fn pump(&mut self, link: &mut Link) -> Option<(Offer, Result<(), Refusal>)> {
+        let finished = self.advance(link);
+        if self.files.is_empty() {
+            link.close();
+        }
+        finished
+    }
+
+    /// Moves data both ways. Returns what became of a file, when one is done with.
+    pub fn advance(&mut self, link: &mut impl Pipe) -> Option<(Offer, Result<(), Refusal>)> {
+        if self.replies.len() < MAX_MESSAGE_BYTES {
+            self.replies.extend(link.read());
+        }
+        let result = self.take_reply();
+        let finished = result.and_then(|result| Some((self.files.pop_front()?.0, result)));
+        if let Some((offer, result)) = &finished {
+            self.finished_bytes += offer.length;
+            self.state = Sending::Ready;
+            if *result == Err(Refusal::NotUnderstood) {
+                link.abort();
+            }
+        }
+        match (self.files.front(), &mut self.state) {
+            (Some((offer, _)), Sending::Ready) => {
+                (self.unsent, self.state) = (offer.emit(), Sending::Offered)
+            }
+            (Some((_, content)), Sending::Content(taken)) => *taken += link.write(&content[*taken..]),
+            (None, _) | (_, Sending::Offered) => {}
+        }
+        self.unsent.drain(..link.write(&self.unsent));
+        finished
+    }
+
+    fn take_reply(&mut self) -> Option<Result<(), Refusal>> {
+        let length = self.files.front()?.0.length;
+        let mut reader = Reader(&self.replies);
+        let is_all_taken = matches!(self.state, Sending::Content(taken) if taken as u64 == length);
+        let result = match (reader.byte()?, self.state) {
+            (START, Sending::Offered) => match reader.varint() {
+                Some(offset) if offset <= length => {
+                    self.state = Sending::Content(offset as usize);
+                    self.resumed_bytes += offset;
+                    None
+                }
+                None if self.replies.len() < MAX_MESSAGE_BYTES => return None,
+                _ => Some(Err(Refusal::NotUnderstood)),
+            },
+            (STORED, _) if is_all_taken => Some(Ok(())),
+            (REFUSED, state) if is_all_taken || matches!(state, Sending::Offered) => {
+                Some(Err(Refusal::from_byte(reader.byte()?)))
+            }
+            _ => Some(Err(Refusal::NotUnderstood)),
+        };
+        self.replies.drain(..self.replies.len() - reader.0.len());
+        result
+    }
+}
+
+/// The receiving end.
+#[derive(Default)]
+pub struct FileReceiver {
+    waiting: Vec<u8>,
+    /// The file arriving, how much of it has, and whether all has gone well.
+    current: Option<(Offer, u64, Result<(), Refusal>)>,
+    finished: Vec<(Offer, Result<String, Refusal>)>,
+}
+
+impl FileReceiver {
+    /// The file now arriving, and how many of its bytes have.
+    pub fn arriving(&self) -> Option<(&Offer, u64)> {
+        self.current.as_ref().map(|(offer, held, _)| (offer, *held))
+    }
+
+    /// Moves everything that has arrived on a link into `store`, and answers. Returns the files
+    /// that are done with, and where each is.
+    pub fn pump(&mut self, link: &mut Link, store: &mut dyn Store) -> Vec<(Offer, Result<String, Refusal>)> {
+        loop {
+            let bytes = link.read();
+            if bytes.is_empty() {
+                break;
+            }
+            // Replies that find no room belong to a sender that does not wait for them.
+            if self.handle_bytes(&bytes, store).is_none_or(|replies| link.write(&replies) < replies.len()) {
+                link.abort();
+                break;
+            }
+        }
+        self.take_finished()
+    }
+
+    /// The files that have been done with since the last call, and where each is.
+    pub fn take_finished(&mut self) -> Vec<(Offer, Result<String, Refusal>)> {
+        std::mem::take(&mut self.finished)
+    }
+
+    /// Takes the next bytes of the stream and returns the replies; `None` if they make no sense.
+    pub fn handle_bytes(&mut self, bytes: &[u8], store: &mut dyn Store) -> Option<Vec<u8>> {
+        self.waiting.extend_from_slice(bytes);
+        let mut replies = Vec::new();
+        loop {
+            if let Some((offer, held, health)) = &mut self.current {
+                let count = (offer.length - *held).min(self.waiting.len() as u64) as usize;
+                *health = health.and_then(|()| store.append(&self.waiting[..count]));
+                *held += count as u64;
+                self.waiting.drain(..count);
+                if *held < offer.length {
+                    return Some(replies);
+                }
+                let result = health.and_then(|()| store.finish(offer));
+                match result {
+                    Ok(_) => replies.push(STORED),
+                    Err(refusal) => replies.extend([REFUSED, refusal as u8]),
+                }
+                self.finished.push((offer.clone(), result));
+                self.current = None;
+            }
+            let mut reader = Reader(&self.waiting);
+            let offer = match reader.byte() {
+                Some(OFFER) => Offer::parse(&mut reader),
+                Some(_) => return None,
+                None => None,
+            };
+            let Some(offer) = offer else {
+                return (self.waiting.len() < MAX_MESSAGE_BYTES).then_some(replies);
+            };
+            self.waiting.drain(..self.waiting.len() - reader.0.len());
+            match store.open(&offer).map(|held| held.min(offer.length)) {
+                Ok(held) => {
+                    replies.push(START);
+                    put_varint(&mut replies, held);
+                    self.current = Some((offer, held, Ok(())));
+                }
+                Err(refusal) => {
+                    replies.extend([REFUSED, refusal as u8]);
+                    self.finished.push((offer, Err(refusal)));
+                }
+            }
+        }
+    }
+}
+
+/// A store that keeps files in memory, for simulations.
+#[derive(Default)]
+pub struct MemoryStore {
+    /// The files that arrived whole.
+    pub files: Vec<(String, Vec<u8>)>,
+    partial: ([u8; 32], Vec<u8>),
+}
+
+impl Store for MemoryStore {
+    fn open(&mut self, offer: &Offer) -> Result<u64, Refusal> {
+        if offer.length > MAX_FILE_BYTES as u64 {
+            return Err(Refusal::NoRoom);
+        }
+        if self.partial.0 != offer.hash {
+            self.partial = (offer.hash, Vec::new());
+        }
+        Ok(self.partial.1.len() as u64)
+    }
+
+    fn append(&mut self, bytes: &[u8]) -> Result<(), Refusal> {
+        self.partial.1.extend_from_slice(bytes);
+        Ok(())
+    }
+
+    fn finish(&mut self, offer: &Offer) -> Result<String, Refusal> {
+        let content = std::mem::take(&mut self.partial.1);
+        if Offer::new(&offer.name, &content).hash != offer.hash {
+            return Err(Refusal::WrongHash);
+        }
+        self.files.push((offer.name.clone(), content));
+        Ok(offer.name.clone())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::testing::seeded;
+
+    #[test]
+    fn content_that_does_not_match_its_offer_is_refused_and_the_next_file_still_arrives() {
+        let stream =
+            [&Offer::new("a", b"right").emit(), &b"wrong"[..], &Offer::new("b", b"").emit()].concat();
+        let (mut receiver, mut store) = (FileReceiver::default(), MemoryStore::default());
+        let replies = stream.iter().flat_map(|&byte| receiver.handle_bytes(&[byte], &mut store).unwrap());
+        assert_eq!(replies.collect::<Vec<_>>(), [START, 0, REFUSED, 3, START, 0, STORED]);
+        assert_eq!(store.files, [("b".to_owned(), Vec::new())]);
+    }
+
+    proptest! {
+        #![proptest_config(seeded(1000))]
+
+        #[test]
+        fn an_arbitrary_stream_stores_nothing(stream in prop::collection::vec(any::<u8>(), 0..600)) {
+            let (mut receiver, mut store) = (FileReceiver::default(), MemoryStore::default());
+            receiver.handle_bytes(&[&[OFFER], &stream[..]].concat(), &mut store);
+            prop_assert!(store.files.is_empty());
+        }
+    }
+}

@@ -1,0 +1,283 @@
+//! The shape of the next burst: its constellation, probes, length and preamble, and how it is
+//! shared between parity for the open groups and a new one.
+//!
+//! Information that a group gets beyond its need is lost, while what it lacks can follow. So in a
+//! long transfer a new group aims high, and only its last top-up has a margin. When the data runs
+//! out, each shortfall costs a whole exchange, and the margin is the one that finishes soonest.
+//! Constants were tuned as those of [`super::path`] were.
+
+use super::path::{Forecast, cheapest, loss};
+use super::word::Spread;
+use crate::dsp::level::from_db;
+use crate::dsp::{NOISE_BANDWIDTH_HZ, samples, seconds};
+use crate::modem::capacity::{best_modulation, bits_per_symbol};
+use crate::modem::harq::HarqHeader;
+use crate::modem::{Band, Baud, LengthClass, Modulation, Probes, symbol_rate_hz};
+
+/// The level that each part is made for, in the forecast's errors over the forecast: a new group,
+/// a first top-up, and a last one.
+const AIM: [f32; 3] = [0.9, 0.0, -1.3];
+/// A new group is this much larger again, so that even on a steady path it needs a little top-up.
+const OVERBOOKING_FACTOR: f32 = 1.03;
+/// The time between two bursts, besides preambles and the acknowledgement.
+const TURNAROUNDS_S: f32 = 0.45;
+/// A bulk burst lasts the geometric mean of its overhead and this. Longer ones save overhead, but
+/// hold more data back and follow the path less closely.
+const HORIZON_S: f32 = 120.0;
+/// Other stations allow for a silence of no more than the longest.
+const BURST_S: (f32, f32) = (6.0, 20.0);
+/// Until the path has been measured with data, a burst is this share of the usual length.
+const FIRST_SHARE: f32 = 0.45;
+/// A body needs about this many probes.
+const LEAST_PROBES: f32 = 7.0;
+/// And they need this SNR in all, or the paths cannot be found.
+const LEAST_PROBE_SNR: f32 = 50.0;
+/// A lost header costs its burst, and this long.
+const MISS_COST_S: f32 = 2.0;
+/// A short message is read as soon as it decodes. If no answer is waiting to follow it, the rest of
+/// its burst delays little, and counts for this share of its time.
+const SPARE_WEIGHT: f32 = 0.2;
+/// A shortfall costs more than one exchange, since that may be lost too.
+const RETRY_EXCHANGES: f32 = 1.5;
+/// Fades this short take a preamble and a postamble apart; the two are lost together as one with
+/// its chance raised to this power.
+const BOTH_LOST: f32 = 1.8;
+
+/// The information that a group must gather for each of its bits, in the receiver's measure: the
+/// code's gap to capacity, and more for short blocks. Measured on white noise.
+pub fn need(bytes: usize) -> f32 {
+    1.08 + 2.5 / (8.0 * HarqHeader::layout(bytes).bytes_with_crc() as f32).sqrt()
+}
+
+/// The bits of a group, its checks included.
+pub fn group_bits(bytes: usize) -> f32 {
+    let layout = HarqHeader::layout(bytes);
+    (8 * layout.blocks * layout.bytes_with_crc()) as f32
+}
+
+/// What an open group lacks.
+#[derive(Clone, Copy, Default)]
+pub struct Want {
+    /// Bits of information.
+    pub information: f32,
+    /// Bits of its codewords, without which no information is enough.
+    pub code_bits: usize,
+}
+
+/// What there is to send.
+pub struct Demand {
+    /// The two groups before the newest, oldest first. With no new group, they are followed by it.
+    pub wants: Vec<Option<Want>>,
+    /// The bytes that a new group could have; zero if none can be opened.
+    pub new_bytes: usize,
+    /// Whether those are the last.
+    pub is_last: bool,
+    pub reply_class: LengthClass,
+    pub awaited_class: Option<LengthClass>,
+    /// Whether the message began on an idle link.
+    pub is_unprompted: bool,
+}
+
+fn bulk_seconds(class: LengthClass) -> f32 {
+    let overhead_s = 3.0 * seconds(class.samples() as u64) as f32 + TURNAROUNDS_S;
+    (HORIZON_S * overhead_s).sqrt().clamp(BURST_S.0, BURST_S.1)
+}
+
+/// How long a bulk burst is, on a path whose words have this class.
+pub fn usual_burst_samples(class: LengthClass) -> u64 {
+    samples(f64::from(bulk_seconds(class))) as u64
+}
+
+/// About how much a bulk burst carries.
+pub fn bulk_bytes(baud: Baud, forecast: &Forecast) -> usize {
+    let modulation = best_modulation(baud, forecast.level_db(), forecast.margin_db());
+    (bits_per_symbol(baud, modulation, forecast.level_db()) * symbol_rate_hz(baud) as f32 * BURST_S.0 / 4.0)
+        as usize
+}
+
+fn probes(baud: Baud, forecast: &Forecast, modulation: Modulation, symbols: f32) -> Probes {
+    let bits = bits_per_symbol(baud, modulation, forecast.level_db()) * symbol_rate_hz(baud) as f32;
+    let best = match (forecast.spread, baud.band()) {
+        (Spread::Polar, _) => Probes::Polar,
+        (Spread::Flutter, _) => Probes::Flutter,
+        // The fading's unknowns cost the same energy at any level, so a weak signal needs more probes.
+        _ if bits < 250.0 => Probes::Faint,
+        (_, Band::Wide) if bits < 900.0 => Probes::Weak,
+        (Spread::Echo, Band::Wide) if modulation > Modulation::Qpsk => Probes::Echo,
+        // An echo spoils half of the usual probe of four symbols.
+        (_, Band::Narrow) if modulation > Modulation::Gmsk => Probes::Rough,
+        _ => Probes::Usual,
+    };
+    let has_enough = |probes: &Probes| symbols >= LEAST_PROBES * probes.length_and_period(baud).1 as f32;
+    let denser = [Probes::Weak, Probes::Faint, Probes::Flutter].into_iter();
+    let mut choices =
+        denser.filter(|probes| probes.length_and_period(baud).1 < best.length_and_period(baud).1);
+    Some(best)
+        .filter(has_enough)
+        .or_else(|| choices.clone().find(has_enough))
+        .or_else(|| choices.next_back())
+        .unwrap_or(best)
+}
+
+/// The header for a demand, but for its numbers, key and word.
+pub fn plan(baud: Baud, forecast: &Forecast, demand: &Demand) -> HarqHeader {
+    let (level_db, margin_db) = (forecast.level_db(), forecast.margin_db());
+    let rate_hz = symbol_rate_hz(baud) as f32;
+    let header_db = level_db - 0.5 * margin_db - 3.0 * forecast.misses as f32;
+    let header_db = if forecast.spread == Spread::Polar { header_db.min(-1.0) } else { header_db };
+    let class_for = |body_s: f32| {
+        let class = cheapest(baud.band(), |class| {
+            let copies = if class.has_postamble(samples(f64::from(body_s))) { 2.0 } else { 1.0 };
+            let loss = loss(baud.band(), class, header_db).powf(if copies > 1.0 { BOTH_LOST } else { 1.0 });
+            let length_s = seconds(class.samples() as u64) as f32;
+            copies * length_s + loss / (1.0 - loss).max(1e-3) * (body_s + MISS_COST_S + 3.0 * length_s)
+        });
+        // A longer preamble than is awaited needs a word in front, which only a long burst can afford.
+        demand.awaited_class.filter(|_| body_s < BURST_S.0 / 2.0).map_or(class, |awaited| class.min(awaited))
+    };
+    let usual_class = class_for(BURST_S.0);
+    let burst_s = bulk_seconds(usual_class.max(demand.reply_class));
+    let class_s = seconds(usual_class.samples() as u64) as f32;
+    let share = if forecast.bursts == 0 || forecast.misses > 0 { FIRST_SHARE } else { 1.0 };
+    let longest_s =
+        (share * burst_s).max(4.0 * class_s).min(BURST_S.1 - 2.0 * class_s.min(2.1)).min(BURST_S.1 - class_s);
+    let mut modulation = best_modulation(baud, level_db, margin_db);
+    let (length, period) = probes(baud, forecast, modulation, f32::MAX).length_and_period(baud);
+    let most_symbols = longest_s * rate_hz * (period - length) as f32 / period as f32;
+
+    let new_want = |bytes: usize| Want {
+        information: need(bytes) * group_bits(bytes),
+        code_bits: HarqHeader::least_bits(bytes),
+    };
+    let symbols_for = |want: Want, modulation: Modulation, errors: f32| {
+        let bits = bits_per_symbol(baud, modulation, level_db + errors * margin_db);
+        (want.information / bits).max(want.code_bits as f32 / modulation.bits() as f32)
+    };
+    let whole_size = (1..=HarqHeader::LARGEST)
+        .find(|&size| HarqHeader::group_bytes(size) >= demand.new_bytes)
+        .filter(|_| demand.new_bytes > 0);
+    let mut wants = demand.wants.clone();
+    wants.extend(
+        (demand.new_bytes > 0)
+            .then(|| Some(new_want(whole_size.map_or(demand.new_bytes, HarqHeader::group_bytes)))),
+    );
+    let total = |modulation: Modulation, errors: f32| {
+        wants.iter().flatten().map(|&want| symbols_for(want, modulation, errors)).sum::<f32>()
+    };
+
+    let ends_here = demand.new_bytes == 0
+        || demand.is_last && whole_size.is_some() && total(modulation, 0.0) <= most_symbols;
+    let (mut symbols, mut size): (Vec<f32>, u8);
+    if ends_here {
+        let exchange_s = TURNAROUNDS_S + class_s + seconds(demand.reply_class.samples() as u64) as f32;
+        let weight = if demand.is_unprompted && demand.is_last { SPARE_WEIGHT } else { 1.0 };
+        let errors = quickest_margin(RETRY_EXCHANGES * exchange_s, weight, |errors| {
+            total(modulation, errors) / rate_hz
+        });
+        modulation = best_modulation(baud, level_db + errors * margin_db, 0.0).min(modulation);
+        symbols =
+            wants.iter().map(|want| want.map_or(0.0, |want| symbols_for(want, modulation, errors))).collect();
+        size = whole_size.unwrap_or(0);
+    } else {
+        let aims = [AIM[2], AIM[1]];
+        symbols = demand
+            .wants
+            .iter()
+            .zip(aims)
+            .map(|(want, aim)| want.map_or(0.0, |want| symbols_for(want, modulation, aim)))
+            .collect();
+        // Even after a deep fade a new group is opened, so that a good burst has somewhere to go.
+        symbols.push((most_symbols - symbols.iter().sum::<f32>()).max(0.2 * most_symbols));
+        size = 0;
+    }
+    let sum = symbols.iter().sum::<f32>();
+    let wanted = sum.min(most_symbols.max(if ends_here { 1.15 * most_symbols } else { 0.0 }));
+
+    let (length, period) = probes(baud, forecast, modulation, wanted).length_and_period(baud);
+    let probe_snr =
+        from_db(level_db - margin_db) * NOISE_BANDWIDTH_HZ as f32 / rate_hz * length as f32 / period as f32;
+    let wanted = wanted.max((LEAST_PROBE_SNR / probe_snr).min(most_symbols / 3.0));
+
+    let probes = probes(baud, forecast, modulation, wanted);
+    let class = class_for(wanted / rate_hz);
+    let mut header = HarqHeader {
+        baud,
+        class,
+        modulation,
+        probes,
+        length: 0,
+        sequence: false,
+        newest: 0,
+        size,
+        shares: [0; 2],
+        key: 0,
+        word: 0,
+    };
+    let is_too_long =
+        |header: &HarqHeader| seconds(class.burst_samples(header.body_samples()) as u64) as f32 > BURST_S.1;
+    let fits = |header: &mut HarqHeader| {
+        header.shares = shares(&symbols, header.data_symbols() as f32 * sum / wanted, ends_here);
+        let enough = header
+            .symbols()
+            .iter()
+            .zip(&symbols)
+            .all(|(&got, want)| got as f32 >= want * (wanted / sum).min(1.0) - 1.0);
+        header.data_symbols() as f32 >= wanted && (enough || !ends_here)
+    };
+    while header.length < HarqHeader::LONGEST
+        && !fits(&mut header)
+        && !is_too_long(&HarqHeader { length: header.length + 1, ..header })
+    {
+        header.length += 1;
+    }
+    if !ends_here {
+        let own = header.symbols()[2] as f32;
+        let holds = |&size: &u8| {
+            symbols_for(new_want(HarqHeader::group_bytes(size)), modulation, AIM[0])
+                <= OVERBOOKING_FACTOR * own
+        };
+        size = (LEAST_SIZE..=whole_size.unwrap_or(HarqHeader::LARGEST))
+            .rev()
+            .find(holds)
+            .unwrap_or(LEAST_SIZE.min(whole_size.unwrap_or(LEAST_SIZE)));
+        header.size = size;
+    }
+    header
+}
+
+/// A bulk group has at least this many bytes, which is where the LDPC code takes over.
+const LEAST_SIZE: u8 = 29;
+
+/// The shares that give the first two groups these symbols, of so many. Each that wants any has
+/// some, and a last group that wants none is left none.
+fn shares(symbols: &[f32], all: f32, rounds_up: bool) -> [u8; 2] {
+    let mut shares = [0, 1].map(|place| {
+        let exact = 256.0 * symbols[place] / all;
+        let above = HarqHeader::SHARES.iter().position(|&share| share as f32 >= exact).unwrap_or(15);
+        let is_below_nearer = above > 1
+            && !rounds_up
+            && exact * exact < (HarqHeader::SHARES[above] * HarqHeader::SHARES[above - 1]) as f32;
+        above - usize::from(is_below_nearer)
+    });
+    let last = symbols.iter().rposition(|&wanted| wanted > 0.0).unwrap_or(2);
+    if last < 2 {
+        shares[last] = 15;
+    }
+    while shares[..last.min(2)].iter().map(|&share| HarqHeader::SHARES[share]).sum::<usize>() > 240 {
+        shares[usize::from(last == 2 && shares[1] > shares[0])] -= 1;
+    }
+    shares.map(|share| share as u8)
+}
+
+/// The level, in the forecast's errors, for which to size a last burst so that the data arrives
+/// soonest. `length_s` gives the body that is just enough at a level, and `weight` what its time costs.
+fn quickest_margin(exchange_s: f32, weight: f32, length_s: impl Fn(f32) -> f32) -> f32 {
+    let levels = || (-10..=6).map(|step| step as f32 / 4.0);
+    let chance = |errors: f32| 0.1 * (-0.5 * errors * errors).exp();
+    let expected_s = |&aim: &f32| {
+        let retry_s = |level: f32| exchange_s + 1.5 * length_s(0.0) * (1.0 - length_s(aim) / length_s(level));
+        weight * length_s(aim)
+            + levels().filter(|&level| level < aim).map(|level| chance(level) * retry_s(level)).sum::<f32>()
+    };
+    levels().map(|aim| (aim, expected_s(&aim))).min_by(|a, b| a.1.total_cmp(&b.1)).map_or(0.0, |best| best.0)
+}

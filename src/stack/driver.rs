@@ -1,0 +1,172 @@
+//! The one loop of a station, without I/O. It takes audio, time and requests, and gives audio and
+//! PTT changes; notices come from its [`Link`]. The radio, the simulator, the demo and
+//! [`crate::Transceiver`] all drive it the same way:
+//!
+//! 1. [`Core::handle_audio`] with whatever has been heard, which also moves its clock on;
+//! 2. [`Core::end_keying`] if the keying in progress has been played, or has gone wrong;
+//! 3. [`Core::handle_request`] for each request;
+//! 4. [`Core::decide`];
+//!
+//! and after each of these, [`Core::poll_ptt`] until it gives nothing.
+
+use std::collections::VecDeque;
+
+use super::link::Link;
+use crate::dsp::level::mean;
+use crate::mac::busy::BusyDetector;
+use crate::mac::keying::{Outcome, framed};
+use crate::mac::spectrum::Analyser;
+use crate::modem::Event;
+
+/// What an operator or a host wants of the transmitter itself.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Request {
+    /// Stop whatever is being sent.
+    Cut,
+    /// Send this test signal, in place of any other. It never interrupts the link.
+    Tune(Vec<f32>),
+    /// Stop the test signal.
+    EndTune,
+    /// Stop whatever is being sent, drop the link and sign off.
+    ShutDown,
+}
+
+/// What the radio must do.
+#[derive(Clone, Debug, PartialEq)]
+pub enum PttChange {
+    /// Key, and play this audio, which holds the lead and the tail.
+    Key(Vec<f32>),
+    /// Stop playing, and unkey.
+    Unkey,
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+enum Transmitter {
+    #[default]
+    Off,
+    Link,
+    Tune,
+}
+
+#[derive(Default)]
+pub struct Core {
+    /// Whether the lead is a tone, for VOX.
+    pub has_leader: bool,
+    /// Set while there is no sound card: silence stands in for the audio, and nothing is sent.
+    pub is_without_audio: bool,
+    /// Set while a receiver of another kind hears a signal that the busy detector may miss.
+    pub is_carrier_heard: bool,
+    analyser: Analyser,
+    busy: BusyDetector,
+    transmitter: Transmitter,
+    changes: VecDeque<PttChange>,
+    keyed_power: f32,
+    now: u64,
+}
+
+impl Core {
+    /// The count of samples so far.
+    pub fn now(&self) -> u64 {
+        self.now
+    }
+
+    pub fn is_keyed(&self) -> bool {
+        self.transmitter != Transmitter::Off
+    }
+
+    pub fn is_tuning(&self) -> bool {
+        self.transmitter == Transmitter::Tune
+    }
+
+    /// Whether the audio that it is given is really the channel's.
+    pub fn is_listening(&self) -> bool {
+        !self.is_keyed() && !self.is_without_audio
+    }
+
+    /// Whether someone other than the station at the far end of a link is using the channel.
+    pub fn is_channel_busy(&self, link: &Link) -> bool {
+        !link.is_linked() && (self.is_carrier_heard || self.busy.is_busy() || link.is_channel_taken())
+    }
+
+    /// The mean power of the last keying, without its lead and tail.
+    pub fn keyed_power(&self) -> f32 {
+        self.keyed_power
+    }
+
+    /// Takes 12 kHz audio. `decode` is the receiver, on this thread or on others: it is given the
+    /// audio, and returns the events that are ready, as this does in turn.
+    pub fn handle_audio(
+        &mut self,
+        link: &mut Link,
+        mut audio: Vec<f32>,
+        decode: impl FnOnce(Vec<f32>) -> Vec<Event>,
+    ) -> Vec<Event> {
+        self.now += audio.len() as u64;
+        if self.is_listening() {
+            for spectrum in self.analyser.push(&audio) {
+                self.busy.push(&spectrum, link.settings.widest_band());
+            }
+        } else {
+            // Whatever leaks back from the transmitter is not to be decoded.
+            audio.fill(0.0);
+        }
+        link.pings.handle_audio(&audio, self.now);
+        let events = decode(audio);
+        if events.iter().any(|event| matches!(event, Event::Burst(_))) {
+            self.busy.forget_signal();
+        }
+        link.set_busy(self.is_carrier_heard || self.busy.is_busy() || !self.busy.is_settled());
+        events.iter().for_each(|event| link.handle_event(self.now, event));
+        events
+    }
+
+    /// Ends the keying in progress, if there is one, and tells the link how it went.
+    pub fn end_keying(&mut self, link: &mut Link, outcome: Outcome) {
+        let transmitter = std::mem::take(&mut self.transmitter);
+        if transmitter == Transmitter::Link {
+            link.handle_sent(self.now, outcome);
+        }
+        if transmitter != Transmitter::Off && outcome != Outcome::Failed {
+            self.changes.push_back(PttChange::Unkey);
+        }
+    }
+
+    pub fn handle_request(&mut self, link: &mut Link, request: Request) {
+        match request {
+            Request::Cut => self.end_keying(link, Outcome::Cut),
+            Request::Tune(_) | Request::EndTune if self.transmitter == Transmitter::Link => {}
+            Request::Tune(audio) => {
+                self.end_keying(link, Outcome::Cut);
+                if !self.is_without_audio {
+                    self.key(Transmitter::Tune, &audio, link);
+                }
+            }
+            Request::EndTune => self.end_keying(link, Outcome::Cut),
+            Request::ShutDown => {
+                link.abort();
+                self.end_keying(link, Outcome::Cut);
+                link.shut_down();
+            }
+        }
+    }
+
+    /// Runs the link's timers, and lets it transmit. With a receiver that has not caught up, the
+    /// link does not know what is on the air, and stays silent.
+    pub fn decide(&mut self, link: &mut Link, has_caught_up: bool) {
+        if !self.is_listening() || !has_caught_up {
+            link.handle_time(self.now);
+        } else if let Some(keying) = link.poll_transmit(self.now) {
+            self.key(Transmitter::Link, &keying.audio(), link);
+        }
+    }
+
+    pub fn poll_ptt(&mut self) -> Option<PttChange> {
+        self.changes.pop_front()
+    }
+
+    fn key(&mut self, transmitter: Transmitter, audio: &[f32], link: &Link) {
+        self.transmitter = transmitter;
+        self.keyed_power = mean(&audio.iter().map(|sample| sample * sample).collect::<Vec<_>>());
+        self.changes.push_back(PttChange::Key(framed(audio, link.settings.timing, self.has_leader)));
+    }
+}

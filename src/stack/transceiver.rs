@@ -1,0 +1,67 @@
+//! A whole half-duplex station without I/O: audio in, audio out, in lock step.
+
+use super::driver::{Core, PttChange};
+use super::link::Link;
+use crate::mac::keying::{Outcome, Playout};
+use crate::modem::Receiver;
+use crate::protocol::settings::Settings;
+
+/// How often the link may decide to transmit: every 20 ms.
+const STEP_SAMPLES: u64 = crate::dsp::ms(20);
+
+/// A link, a receiver and a transmitter that share one clock: the count of samples. It runs the
+/// same loop as `codem station` does, busy detector included.
+pub struct Transceiver {
+    /// Call, write, read and close through this.
+    pub link: Link,
+    pub(crate) core: Core,
+    receiver: Receiver,
+    playout: Playout,
+}
+
+impl Transceiver {
+    /// An idle station.
+    pub fn new(settings: Settings) -> Self {
+        Self {
+            link: Link::new(settings),
+            core: Core::default(),
+            receiver: Receiver::default(),
+            playout: Playout::default(),
+        }
+    }
+
+    /// Takes any amount of received 12 kHz audio, and returns as much to transmit: silence unless
+    /// it is keyed. While keyed it hears nothing.
+    pub fn process(&mut self, mut heard: &[f32]) -> Vec<f32> {
+        let mut sent = Vec::with_capacity(heard.len());
+        while !heard.is_empty() {
+            let step;
+            (step, heard) =
+                heard.split_at(heard.len().min((STEP_SAMPLES - self.core.now() % STEP_SAMPLES) as usize));
+            self.core.handle_audio(&mut self.link, step.to_vec(), |audio| self.receiver.push(&audio));
+            sent.extend(self.playout.take(step.len()));
+            if self.core.now().is_multiple_of(STEP_SAMPLES) {
+                self.turn_round();
+            }
+        }
+        sent
+    }
+
+    /// Whether the radio should be keyed.
+    pub fn is_keyed(&self) -> bool {
+        self.core.is_keyed()
+    }
+
+    fn turn_round(&mut self) {
+        if !self.playout.is_playing() {
+            self.core.end_keying(&mut self.link, Outcome::Sent);
+        }
+        self.core.decide(&mut self.link, true);
+        while let Some(change) = self.core.poll_ptt() {
+            self.playout = match change {
+                PttChange::Key(audio) => Playout::new(audio),
+                PttChange::Unkey => Playout::default(),
+            };
+        }
+    }
+}
