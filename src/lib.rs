@@ -5,7 +5,8 @@
 //!
 //! - [`Receiver`] turns audio into [`Event`]s, for every [`Mode`] at once. [`Recording`] reads
 //!   audio files for it, and [`transmit_packet`] makes a burst.
-//! - [`Transceiver`] is a whole station with an ARQ [`Link`]: audio in, audio out.
+//! - [`Transceiver`] is a whole station with an ARQ [`Link`]: audio in, audio out. It sends
+//!   datagrams and CQs too, and files with [`OutgoingFiles`] and [`IncomingFiles`].
 //!
 //! ```
 //! use codem::{Event, Receiver};
@@ -19,15 +20,23 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 //!
-//! The examples `decode_recording` and `run_link` show the rest.
+//! The examples `decode_recording`, `run_link` and `send_things` show the rest.
+//!
+//! The default feature, `program`, holds the `codem` program and its sound, screen and plotting
+//! crates. A library user can leave it out with `default-features = false`.
+
+// Much of the lower folders is used only by the program.
+#![cfg_attr(not(feature = "program"), allow(dead_code, unused_imports))]
 
 mod app;
 mod audio;
 mod channel;
+#[cfg(feature = "program")]
 #[doc(hidden)]
 pub mod cli;
 mod dsp;
 mod fec;
+#[cfg(feature = "program")]
 mod host;
 #[cfg(any(test, feature = "internals"))]
 #[doc(hidden)]
@@ -35,17 +44,23 @@ pub mod internals;
 mod mac;
 mod modem;
 mod protocol;
+#[cfg(feature = "program")]
 mod radio;
+#[cfg(feature = "program")]
 mod sim;
 mod stack;
+#[cfg(feature = "program")]
 mod station;
 mod survey;
 mod system;
 #[cfg(test)]
 mod testing;
 mod text;
+#[cfg(feature = "program")]
 mod ui;
 
+pub use app::files::{IncomingFiles, OutgoingFiles};
+pub use app::transfer::Refusal;
 pub use audio::{Error as AudioError, Recording};
 pub use dsp::SAMPLE_RATE_HZ;
 pub use mac::{BadCallsign, Callsign, Purpose, Timing};
@@ -53,5 +68,5 @@ pub use modem::{
     Announcement, BadPacket, Band, Block, Event, HeardControl, Mode, Options, Quality, Received, Receiver,
     Service, SoftBlock, UnknownMode, transmit_packet,
 };
-pub use protocol::{Ending, Notice, Phase, Progress, Settings};
+pub use protocol::{Ending, NotQueued, Notice, Phase, Progress, Settings};
 pub use stack::{Link, Transceiver};

@@ -29,7 +29,7 @@ pub enum Remark {
 }
 
 #[derive(Default)]
-pub struct Conversation {
+pub struct Chat {
     pub sender: FileSender,
     pub receiver: FileReceiver,
     unsent: Vec<u8>,
@@ -40,7 +40,7 @@ pub struct Conversation {
     is_closing: bool,
 }
 
-impl Conversation {
+impl Chat {
     /// Queues text as lines, without any control code. False if too much is waiting.
     pub fn say(&mut self, text: &str) -> bool {
         let has_room = self.unsent.len() + text.len() <= MAX_WAITING_BYTES && !self.is_closing;
@@ -185,18 +185,18 @@ mod tests {
             air.stations.iter().all(|station| station.link.progress().phase == Phase::Connected)
         });
         let mut ends = files.clone().map(|file| {
-            let conversation = Conversation { sender: FileSender::new([file]), ..Conversation::default() };
-            (conversation, MemoryStore::default(), Vec::new())
+            let chat = Chat { sender: FileSender::new([file]), ..Chat::default() };
+            (chat, MemoryStore::default(), Vec::new())
         });
         let mut has_spoken = false;
         air.run_until(900, |air| {
-            for ((conversation, store, remarks), station) in ends.iter_mut().zip(&mut air.stations) {
-                remarks.extend(conversation.pump(&mut station.link, store, air.now));
+            for ((chat, store, remarks), station) in ends.iter_mut().zip(&mut air.stations) {
+                remarks.extend(chat.pump(&mut station.link, store, air.now));
             }
             if !has_spoken && ends[1].0.receiver.arriving().is_some_and(|(_, held)| held > 0) {
                 has_spoken = ends[0].0.say("héllo\x01\x1b[2J");
             }
-            ends.iter().all(|(conversation, ..)| conversation.sender.remaining().next().is_none())
+            ends.iter().all(|(chat, ..)| chat.sender.remaining().next().is_none())
         });
         assert!(ends[0].1.files == files[1..] && ends[1].1.files == files[..1]);
         assert_eq!(ends[1].2[0], Remark::Line("héllo  [2J".into()));
@@ -207,11 +207,11 @@ mod tests {
 
         #[test]
         fn any_stream_gives_short_lines_and_no_file(pieces in prop::collection::vec(prop::collection::vec(any::<u8>(), 0..900), 0..6)) {
-            let (mut conversation, mut store, mut remarks) = (Conversation::default(), MemoryStore::default(), Vec::new());
+            let (mut chat, mut store, mut remarks) = (Chat::default(), MemoryStore::default(), Vec::new());
             for piece in pieces {
-                conversation.unread.extend(piece);
-                conversation.sort(&mut store, 0, &mut remarks);
-                prop_assert!(conversation.line.0.len() <= MAX_LINE_BYTES + 4 && store.files.is_empty());
+                chat.unread.extend(piece);
+                chat.sort(&mut store, 0, &mut remarks);
+                prop_assert!(chat.line.0.len() <= MAX_LINE_BYTES + 4 && store.files.is_empty());
             }
         }
     }

@@ -3,7 +3,6 @@
 //! file was stored.
 
 use std::collections::VecDeque;
-use std::fmt;
 
 use sha2::{Digest, Sha256};
 
@@ -58,11 +57,20 @@ impl Offer {
 }
 
 /// Why a file was not stored.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
 pub enum Refusal {
+    /// The inbox or its disk is full, or the file is too large.
+    #[error("the inbox has no room for it")]
     NoRoom = 1,
+    /// The other station cannot write to its inbox.
+    #[error("the inbox cannot be written")]
     CannotWrite = 2,
+    /// What arrived was not what had been offered.
+    #[error("it does not match its hash; send it again")]
     WrongHash = 3,
+    /// The other station's reply made no sense.
+    #[error("the two stations did not understand each other")]
     NotUnderstood = 4,
 }
 
@@ -70,17 +78,6 @@ impl Refusal {
     fn from_byte(byte: u8) -> Self {
         let known = [Self::NoRoom, Self::CannotWrite, Self::WrongHash];
         known.into_iter().find(|&refusal| refusal as u8 == byte).unwrap_or(Self::NotUnderstood)
-    }
-}
-
-impl fmt::Display for Refusal {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.write_str(match self {
-            Self::NoRoom => "the inbox has no room for it",
-            Self::CannotWrite => "the inbox cannot be written",
-            Self::WrongHash => "it does not match its hash; send it again",
-            Self::NotUnderstood => "the two stations did not understand each other",
-        })
     }
 }
 
@@ -158,6 +155,11 @@ impl FileSender {
     /// The files that have not been stored or refused.
     pub fn remaining(&self) -> impl Iterator<Item = &Offer> {
         self.files.iter().map(|(offer, _)| offer)
+    }
+
+    /// Whether a file has been offered, and is not yet done with.
+    pub fn has_begun(&self) -> bool {
+        !matches!(self.state, Sending::Ready)
     }
 
     /// How many bytes of all the files are behind it.

@@ -2,8 +2,10 @@
 //! the modem's 12 kHz.
 
 mod au;
+#[cfg(feature = "program")]
 pub mod card;
 mod compressed;
+#[cfg(feature = "program")]
 pub mod devices;
 mod error;
 mod open;

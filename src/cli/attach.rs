@@ -6,8 +6,8 @@ use std::time::{Duration, Instant};
 use super::station::Options;
 use super::{Failure, Outcome, note};
 use crate::mac::Callsign;
-use crate::station::control::{self, Client};
-use crate::station::desk::{Order, Report};
+use crate::station::control::{self, Remote};
+use crate::station::operators::{Order, Report};
 use crate::system::files;
 use crate::system::stop::Stop;
 use crate::ui;
@@ -30,22 +30,22 @@ pub struct Args {
 pub fn run(args: Args) -> Outcome {
     let configured = super::config::options(args.config.as_deref())?;
     let path = args.control.or(configured.control_path().filter(|_| args.call.is_none()).map(Path::to_owned));
-    let mut client = connect(path.as_deref(), args.call.or(configured.call))?;
-    if client.is_none() && path.is_none() && args.call.is_none() {
-        client = connect(None, None)?;
+    let mut remote = connect(path.as_deref(), args.call.or(configured.call))?;
+    if remote.is_none() && path.is_none() && args.call.is_none() {
+        remote = connect(None, None)?;
     }
     let missing = || {
         Failure::Setup("no station is running here; start one with `codem station`, or give --control".into())
     };
-    let Client { seat, console } = client.ok_or_else(missing)?;
+    let Remote { client, console } = remote.ok_or_else(missing)?;
     if !ui::is_possible() {
         return Err(Failure::Setup("attach needs a terminal; over SSH, use `ssh -t`".into()));
     }
     // A station that has gone already shows as that in the UI.
-    let _ = seat.orders.send(Order::Hello { name: own_name("attach"), answer: true, watch: true });
+    let _ = client.orders.send(Order::Hello { name: own_name("attach"), answer: true, watch: true });
     let stop = Stop::on_signals()?;
     ui::show(
-        ui::Subject { title: "attached", console: &console, seat: Some(&seat), has_radio: false },
+        ui::Subject { title: "attached", console: &console, client: Some(&client), has_radio: false },
         &stop,
     )?;
     note(if stop.is_asked() { "The station goes on running." } else { "The station has stopped." });
@@ -53,29 +53,29 @@ pub fn run(args: Args) -> Outcome {
 }
 
 /// The running station that another command with these options should go through, if there is one.
-pub fn station_for(options: &Options) -> Outcome<Option<Client>> {
+pub fn station_for(options: &Options) -> Outcome<Option<Remote>> {
     if options.is_control_off() || options.is_piped() && options.control.is_none() {
         return Ok(None);
     }
     // A station that is closed to this user is somebody else's, if this one has a card of its own.
     let has_card = options.control.is_none() && (options.audio.is_some() || options.output.is_some());
     match connect(options.control_path(), options.call) {
-        Err(_) if has_card && control::find(None, options.call).iter().all(|(_, client)| client.is_err()) => {
+        Err(_) if has_card && control::find(None, options.call).iter().all(|(_, remote)| remote.is_err()) => {
             Ok(None)
         }
-        result => Ok(result?.filter(|client| !is_on_another_radio(client, options))),
+        result => Ok(result?.filter(|remote| !is_on_another_radio(remote, options))),
     }
 }
 
 /// Whether the options ask for sound cards of which the station uses none.
-fn is_on_another_radio(Client { seat, .. }: &Client, options: &Options) -> bool {
+fn is_on_another_radio(Remote { client, .. }: &Remote, options: &Options) -> bool {
     let asked = options.card_names();
     if options.has_default_cards || options.control.is_some() || asked == [None, None] {
         return false;
     }
     let deadline = Instant::now() + STATUS_PATIENCE;
-    let _ = seat.orders.send(Order::Status);
-    let status = std::iter::from_fn(|| seat.reports.recv_deadline(deadline).ok())
+    let _ = client.orders.send(Order::Status);
+    let status = std::iter::from_fn(|| client.reports.recv_deadline(deadline).ok())
         .find_map(|report| if let Report::Status(status) = report { Some(status) } else { None });
     // `codem devices` puts the sound system before a name, which may be left out.
     let plain =
@@ -95,10 +95,10 @@ pub fn own_name(command: &str) -> String {
     )
 }
 
-fn connect(path: Option<&Path>, call: Option<Callsign>) -> Outcome<Option<Client>> {
+fn connect(path: Option<&Path>, call: Option<Callsign>) -> Outcome<Option<Remote>> {
     let mut found = control::find(path, call);
-    if found.iter().any(|(_, client)| client.is_ok()) {
-        found.retain(|(_, client)| client.is_ok());
+    if found.iter().any(|(_, remote)| remote.is_ok()) {
+        found.retain(|(_, remote)| remote.is_ok());
     }
     if found.len() > 1 {
         let paths: Vec<String> = found.iter().map(|(path, _)| path.display().to_string()).collect();
@@ -114,5 +114,5 @@ fn connect(path: Option<&Path>, call: Option<Callsign>) -> Outcome<Option<Client
             files::explain(&error)
         ))
     };
-    found.pop().map(|(path, client)| client.map_err(|error| explain(path, error))).transpose()
+    found.pop().map(|(path, remote)| remote.map_err(|error| explain(path, error))).transpose()
 }

@@ -18,7 +18,7 @@ use crate::protocol::{Ending, Settings};
 use crate::sim::link::CALLSIGNS;
 use crate::stack::Link;
 use crate::station::audio_io::LockStep;
-use crate::station::desk::{Desk, File};
+use crate::station::operators::{self, File};
 use crate::station::{Engine, Listener, Services, Transmitter, telemetry};
 use crate::system::stop::Stop;
 use crate::ui;
@@ -59,21 +59,19 @@ pub fn run(args: Args) -> Outcome {
     far_end.send(near, File { name: FILE_NAME.into(), content: file.clone() });
     let path = format!("simulated {} path, {} dB peak SNR", args.channel, args.peak_snr);
 
-    let ((feed, console), (desk, door)) = (telemetry::connect(has_ui), Desk::open(near));
+    let ((feed, console), (server, entrance)) = (telemetry::connect(has_ui), operators::Server::new(near));
     feed.log(format_args!("{far} will send {} bytes to {near} over a {path}.", args.bytes));
     if has_ui {
         feed.log(format_args!("Then, or after h, press c to call {far} for a chat. ? lists the keys."));
     }
-    let mut services = Services::new(Some(&mut store), None);
-    services.desk = Some(desk);
     let engine = Engine::new(
         Box::new(LockStep::new(&mut far_end)),
         Transmitter::new(None, 0.0, false, KEY_LIMIT),
         Listener::new(Options::default(), feed),
         Link::new(Settings { answers: vec![Purpose::Files], ..Settings::new(near, args.seed) }),
-        services,
+        Services::new(server, &mut store),
     );
-    watch(has_ui.then_some(&path), &console, Some(&door), &stop, || engine.run(&stop))?;
+    watch(has_ui.then_some(&path), &console, Some(&entrance), &stop, || engine.run(&stop))?;
 
     match far_end.delivery {
         Some(delivery) if store.files.contains(&(FILE_NAME.to_owned(), file)) => print(format_args!(

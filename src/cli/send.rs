@@ -6,14 +6,12 @@ use std::time::Duration;
 
 use crossbeam_channel::RecvTimeoutError;
 
-use super::station::{Options, operate};
+use super::station::{Errand, Options};
 use super::{About, Failure, Outcome, attach, note, progress};
-use crate::app::transfer::{FileSender, MAX_FILE_BYTES};
+use crate::app::transfer::MAX_FILE_BYTES;
 use crate::mac::Callsign;
-use crate::protocol::Ending;
-use crate::station::control::{Client, MAX_LINE_BYTES};
-use crate::station::desk::{File, LinkState, Order, Report, remedy};
-use crate::station::{Errand, Services};
+use crate::station::control::{MAX_LINE_BYTES, Remote};
+use crate::station::operators::{File, LinkState, Order, Report};
 use crate::system::files;
 use crate::system::stop::Stop;
 use crate::text::printable;
@@ -42,7 +40,7 @@ struct Results {
 
 pub fn run(args: Args) -> Outcome {
     match attach::station_for(&args.station)? {
-        Some(client) => through_station(&args, &client),
+        Some(remote) => through_station(&args, &remote),
         None => alone(&args),
     }?
     .conclude()
@@ -63,31 +61,16 @@ impl Args {
 }
 
 fn alone(args: &Args) -> Outcome<Results> {
-    let settings = args.station.settings()?;
-    args.station.refuse_host_ptt()?;
-    if settings.callsigns.contains(&args.callee) {
-        return Err(Failure::Setup(format!(
-            "{} is this station; give the other one's callsign",
-            args.callee
-        )));
-    }
-    let files = args.read_files()?.into_iter().map(|file| (file.name, file.content));
-    let mut errand = Errand::new(args.callee, FileSender::new(files));
-    let (greeting, services) =
-        ([format!("Calling {}.", args.callee)], Services::new(None, Some(&mut errand)));
-    operate(&args.station, settings, services, &greeting, None, |engine, stop| engine.run(stop))?;
-    let ending = errand.ending.unwrap_or(Ending::Aborted);
-    let finished = errand
-        .results
-        .iter()
-        .map(|(offer, result)| (offer, result.err().map(|refusal| format!("it was refused: {refusal}"))));
-    let remaining =
-        errand.sender.remaining().map(|offer| (offer, Some(format!("{ending}; {}", remedy(ending)))));
-    let files = finished.chain(remaining).map(|(offer, problem)| (offer.name.clone(), offer.length, problem));
-    Ok(Results { files: files.collect(), resumed_bytes: errand.sender.resumed_bytes })
+    let (errand, client) = Errand::new(&args.station)?;
+    args.station.refuse_own_call(args.callee)?;
+    let _ = client.orders.send(Order::Send { to: Some(args.callee.to_string()), files: args.read_files()? });
+    errand.operate(&[], |engine, stop| engine.run(stop))?;
+    let mut results = Results::default();
+    client.reports.try_iter().for_each(|report| results.add(report));
+    Ok(results)
 }
 
-fn through_station(args: &Args, Client { seat, .. }: &Client) -> Outcome<Results> {
+fn through_station(args: &Args, Remote { client, .. }: &Remote) -> Outcome<Results> {
     let files = args.read_files()?;
     // Base 64 takes four bytes for three, and the names need some room.
     if files.iter().map(|file| file.content.len() + 2000).sum::<usize>() > MAX_LINE_BYTES / 4 * 3 {
@@ -96,7 +79,7 @@ fn through_station(args: &Args, Client { seat, .. }: &Client) -> Outcome<Results
         ));
     }
     let gone = || Failure::NotDelivered("the running station has stopped; send again to resume".into());
-    let order = |order| seat.orders.send(order).map_err(|_| gone());
+    let order = |order| client.orders.send(order).map_err(|_| gone());
     note("Sending through the running station, with its settings.");
     order(Order::Hello { name: attach::own_name("send"), answer: false, watch: false })?;
     order(Order::Send { to: Some(args.callee.to_string()), files })?;
@@ -106,7 +89,7 @@ fn through_station(args: &Args, Client { seat, .. }: &Client) -> Outcome<Results
         if stop.is_asked() && !std::mem::replace(&mut has_aborted, true) {
             order(Order::Abort)?;
         }
-        match seat.reports.recv_timeout(STATUS_INTERVAL) {
+        match client.reports.recv_timeout(STATUS_INTERVAL) {
             Ok(Report::Refused { reason }) => {
                 return Err(Failure::Setup(format!("the running station cannot send: {reason}")));
             }
@@ -119,12 +102,8 @@ fn through_station(args: &Args, Client { seat, .. }: &Client) -> Outcome<Results
                 bar.set_position(status.done_bytes);
                 bar.set_message(printable(&status.file.unwrap_or_default()));
             }
-            Ok(Report::Sent { yours: true, name, bytes, problem, resumed_bytes }) => {
-                results.files.push((name, bytes, problem));
-                results.resumed_bytes = results.resumed_bytes.max(resumed_bytes);
-            }
             Ok(Report::Ended { yours: true, .. }) => return Ok(results),
-            Ok(_) => {}
+            Ok(report) => results.add(report),
             Err(RecvTimeoutError::Timeout) => order(Order::Status)?,
             Err(RecvTimeoutError::Disconnected) if results.files.len() == args.files.len() => {
                 return Ok(results);
@@ -135,6 +114,13 @@ fn through_station(args: &Args, Client { seat, .. }: &Client) -> Outcome<Results
 }
 
 impl Results {
+    fn add(&mut self, report: Report) {
+        if let Report::Sent { yours: true, name, bytes, problem, resumed_bytes } = report {
+            self.files.push((name, bytes, problem));
+            self.resumed_bytes = self.resumed_bytes.max(resumed_bytes);
+        }
+    }
+
     /// Says what became of each file, and fails unless all were stored.
     fn conclude(&self) -> Outcome {
         let mut problems = Vec::new();

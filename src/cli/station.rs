@@ -7,8 +7,8 @@ mod watch;
 use std::net::SocketAddr;
 use std::path::Path;
 
-use assembly::Access;
-pub(super) use assembly::operate;
+pub(super) use assembly::Errand;
+use assembly::{Access, operate};
 pub(super) use options::{Options, Width};
 pub(super) use watch::watch;
 
@@ -16,8 +16,7 @@ use super::{Failure, Outcome, note};
 use crate::host::{kiss, vara};
 use crate::mac::Purpose;
 use crate::radio::Method;
-use crate::station::desk::Desk;
-use crate::station::{Inbox, Services, control};
+use crate::station::{Inbox, Services, control, operators};
 use crate::system::files;
 
 const DEFAULT_KISS_PORT: u16 = 8100;
@@ -39,7 +38,9 @@ pub fn run(options: &Options) -> Outcome {
             error.kind()
         )));
     }
-    let mut services = Services::new(Some(&mut inbox), None);
+    let (mut server, entrance) = operators::Server::new(settings.callsigns[0]);
+    server.cards = options.card_names();
+    let mut services = Services::new(server, &mut inbox);
 
     let at = |port| SocketAddr::new(options.bind, port);
     let (mut greeting, mut warning) = (format!("{} is listening", settings.callsigns[0]), None);
@@ -63,17 +64,14 @@ pub fn run(options: &Options) -> Outcome {
     }
     let mut greeting: Vec<String> =
         [greeting + ".", unattended(options)].into_iter().chain(warning).collect();
-    let (mut desk, door) = Desk::open(settings.callsigns[0]);
-    desk.cards = options.card_names();
-    services.desk = Some(desk);
     let path =
         options.control_path().map(Path::to_owned).or_else(|| control::default_path(settings.callsigns[0]));
-    let mut access = Access { door, server: None };
+    let mut access = Access { entrance, server: None };
     if let Some(path) = path.filter(|_| !options.is_control_off()) {
         let problem = |error| {
             format!("cannot listen on {} ({}); change --control", path.display(), files::explain(&error))
         };
-        match control::Server::bind(&path, access.door.clone()).map_err(problem) {
+        match control::Server::bind(&path, access.entrance.clone()).map_err(problem) {
             Ok(server) => access.server = Some(server),
             Err(problem) if options.control.is_none() => {
                 greeting.push(format!("`codem attach` is off: {problem}."))

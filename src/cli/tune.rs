@@ -1,12 +1,11 @@
 //! `codem tune`: a timed test signal, for setting the drive and testing PTT.
 
 use super::channel::within;
-use super::station::{Options, operate};
+use super::station::{Errand, Options};
 use super::{Failure, Outcome, note};
 use crate::dsp::samples;
 use crate::mac::tone;
 use crate::modem::{self, Transmission};
-use crate::station::Services;
 
 /// Room for the lead, the tail and the sound card within the key-down limit.
 const SPARE_S: f64 = 5.0;
@@ -44,7 +43,5 @@ pub fn transmit(station: Options, seconds: f64) -> Outcome {
         None => tone(samples(seconds)),
     };
     let greeting = [format!("Transmitting for {seconds} s at --drive-db {}.", station.drive_db)];
-    operate(&station, station.settings()?, Services::default(), &greeting, None, |engine, stop| {
-        engine.run_test(&audio, stop)
-    })
+    Errand::new(&station)?.0.operate(&greeting, |engine, stop| engine.run_test(&audio, stop))
 }

@@ -11,7 +11,8 @@ pub use framing::{Deframer, Frame, encode};
 use super::port::{BindError, Client, Port};
 use crate::dsp::ms;
 use crate::modem::packet::FRAME_BYTES;
-use crate::protocol::datagram::{Datagrams, MAX_BYTES, Refusal, Ticket};
+use crate::protocol::{MAX_DATAGRAM_BYTES, NotQueued, Request, Ticket};
+use crate::stack::Link;
 
 /// The low half of the type byte. VARA uses the two after `DATA` for data as well, so with those
 /// only a single byte is a parameter.
@@ -28,23 +29,24 @@ const READ_BYTES: usize = 64 << 10;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Dropped {
     bytes: usize,
-    refusal: Refusal,
+    refusal: NotQueued,
 }
 
 impl fmt::Display for Dropped {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(formatter, "A KISS frame of {} bytes was dropped: ", self.bytes)?;
         match self.refusal {
-            Refusal::BadLength => {
-                write!(formatter, "the limit is {}; lower the program's MTU.", MAX_BYTES - 1)
+            NotQueued::BadLength => {
+                write!(formatter, "the limit is {}; lower the program's MTU.", MAX_DATAGRAM_BYTES - 1)
             }
-            Refusal::NotPacket => write!(
+            NotQueued::NotPacket => write!(
                 formatter,
                 "in this --kiss-mode a frame is AX.25, of {} to {} bytes.",
                 FRAME_BYTES.start(),
                 FRAME_BYTES.end()
             ),
-            Refusal::QueueFull => {
+            NotQueued::Unavailable => write!(formatter, "{}.", self.refusal),
+            NotQueued::QueueFull => {
                 write!(formatter, "the queue is full; have the program send less, or use ACKMODE.")
             }
         }
@@ -70,30 +72,31 @@ impl Server {
     }
 
     /// Takes the clients' frames, answers their commands, and returns the frames that were dropped.
-    pub fn serve(&mut self, datagrams: &mut Datagrams) -> Vec<Dropped> {
+    pub fn serve(&mut self, link: &mut Link) -> Vec<Dropped> {
         if let Some(client) = self.port.accept().filter(|_| self.hosts.len() < MAX_CLIENTS) {
             self.next_number = self.next_number.wrapping_add(1);
             self.hosts.push(Host {
-                client: client.screened(),
+                client: client.guarded(),
                 deframer: Deframer::default(),
                 number: self.next_number,
             });
-        }
-        // A ticket is the client's number, then the three bytes that it is to get back.
-        for ticket in datagrams.take_sent() {
-            let owner = self.hosts.iter_mut().find(|host| u64::from(host.number) == ticket >> 32);
-            owner.into_iter().for_each(|host| host.send(&ticket.to_be_bytes()[5..]));
         }
         let mut dropped = Vec::new();
         for host in &mut self.hosts {
             host.client.flush();
             for frame in host.deframer.push(&host.client.read(READ_BYTES)) {
                 let bytes = frame.length - 1;
-                dropped.extend(host.obey(frame, datagrams).err().map(|refusal| Dropped { bytes, refusal }));
+                dropped.extend(host.obey(frame, link).err().map(|refusal| Dropped { bytes, refusal }));
             }
         }
         self.hosts.retain(|host| host.client.is_open());
         dropped
+    }
+
+    /// A frame has been on the air. Its ticket is the client's number, then the three bytes that it is to get back.
+    pub fn acknowledge(&mut self, ticket: Ticket) {
+        let owner = self.hosts.iter_mut().find(|host| u64::from(host.number) == ticket >> 32);
+        owner.into_iter().for_each(|host| host.send(&ticket.to_be_bytes()[5..]));
     }
 
     /// Gives a data frame from the air to every client that is keeping up. The first release also
@@ -114,26 +117,27 @@ impl Server {
 }
 
 impl Host {
-    fn obey(&mut self, frame: Frame, datagrams: &mut Datagrams) -> Result<(), Refusal> {
+    fn obey(&mut self, frame: Frame, link: &mut Link) -> Result<(), NotQueued> {
         let Some((&kind, rest)) = frame.bytes.split_first() else { return Ok(()) };
         match (kind & 15, rest) {
-            _ if frame.is_cut() => return Err(Refusal::BadLength),
-            _ if is_data(kind, rest) => return datagrams.push(frame.bytes, None),
+            _ if frame.is_cut() => return Err(NotQueued::BadLength),
+            _ if is_data(kind, rest) => return link.send_datagram(&frame.bytes),
             (ACK_MODE, &[high, low, ref data @ ..]) if !data.is_empty() => {
                 let ticket =
                     Ticket::from(self.number) << 32 | Ticket::from(u32::from_be_bytes([0, kind, high, low]));
-                return datagrams.push(as_data(kind, data), Some(ticket));
+                return link.request(&Request::Datagram(as_data(kind, data), Some(ticket)));
             }
-            (TX_DELAY, &[centiseconds]) => datagrams
-                .packet
-                .iter_mut()
-                .for_each(|packet| packet.preamble_s = f64::from(centiseconds) / 100.0),
-            (PERSISTENCE, &[persistence]) => datagrams.persistence = persistence,
-            (SLOT_TIME, &[centiseconds]) => datagrams.slot_samples = ms(10 * u64::from(centiseconds)),
+            (TX_DELAY, &[centiseconds]) => {
+                link.request(&Request::PreambleSeconds(f64::from(centiseconds) / 100.0))?
+            }
+            (PERSISTENCE, &[persistence]) => link.request(&Request::Persistence(persistence))?,
+            (SLOT_TIME, &[centiseconds]) => {
+                link.request(&Request::SlotSamples(ms(10 * u64::from(centiseconds))))?
+            }
             (SET_HARDWARE, query) => {
                 let answer = match query.trim_ascii() {
                     b"TNC:" => format!("TNC:codem {}", env!("CARGO_PKG_VERSION")),
-                    b"TXBUF:" => format!("TXBUF:{}", datagrams.queued_bytes()),
+                    b"TXBUF:" => format!("TXBUF:{}", link.unlinked_bytes()),
                     _ => return Ok(()),
                 };
                 self.send(&[&[kind], answer.as_bytes()].concat());

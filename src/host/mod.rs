@@ -4,5 +4,5 @@
 pub mod command;
 pub mod kiss;
 mod port;
-mod screen;
 pub mod vara;
+mod web_guard;

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::io::{self, ErrorKind, Read, Write};
 use std::net::{SocketAddr, TcpListener, TcpStream};
 
-use super::screen::{self, Verdict};
+use super::web_guard::{self, Verdict};
 
 /// A port that cannot be opened.
 #[derive(Debug, thiserror::Error)]
@@ -60,7 +60,7 @@ impl Client {
     const BACKLOG_BYTES: usize = 64 << 10;
 
     /// The same client, to be closed with nothing read if it opens like a web page's request.
-    pub fn screened(self) -> Self {
+    pub fn guarded(self) -> Self {
         Self { opening: Some(Vec::new()), ..self }
     }
 
@@ -100,7 +100,7 @@ impl Client {
         }
         let Some(opening) = &mut self.opening else { return bytes };
         opening.extend(bytes);
-        let verdict = screen::judge(opening);
+        let verdict = web_guard::judge(opening);
         self.is_broken |= verdict == Verdict::Web;
         self.opening.take_if(|_| verdict == Verdict::Host).unwrap_or_default()
     }

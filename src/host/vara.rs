@@ -16,7 +16,7 @@ use super::port::{BindError, Client, Port};
 use crate::mac::{Callsign, Purpose};
 use crate::modem::{Band, Mode};
 use crate::protocol::{Notice, Settings};
-use crate::stack::Link;
+use crate::stack::{self, Link};
 
 const ALIVE_INTERVAL: Duration = Duration::from_secs(60);
 /// Pat fails a write or a flush after a minute without a `BUFFER` line.
@@ -27,15 +27,6 @@ const GRACE: Duration = Duration::from_millis(250);
 const DRAIN_LIMIT: Duration = Duration::from_secs(30);
 const READ_BYTES: usize = 4096;
 const MAX_WAITING_COMMANDS: usize = 64;
-
-/// What the host wants of the transmitter itself.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Request {
-    /// Stop whatever is being sent.
-    Cut,
-    /// Send a tone, this many decibels from the drive level, or end it.
-    Tune(Option<f32>),
-}
 
 /// A time on both clocks, since piped audio may run faster or slower than the host's own timers.
 #[derive(Clone, Copy)]
@@ -142,7 +133,7 @@ impl Server {
     }
 
     /// Takes commands and moves data. Call it often, after handing over the link's notices.
-    pub fn serve(&mut self, link: &mut Link, now: Moment) -> Vec<Request> {
+    pub fn serve(&mut self, link: &mut Link, now: Moment) -> Vec<stack::Command> {
         self.now = now;
         // Data is read first, so that none written after a `CONNECT` is taken for a leftover.
         self.data.receive(now.wall);
@@ -282,7 +273,7 @@ impl Server {
     fn greet(&mut self) {
         let Some(client) = self.port.accept().filter(|_| self.host.is_none()) else { return };
         self.host = Some(Host {
-            client: client.screened(),
+            client: client.guarded(),
             lines: Lines::default(),
             commands: VecDeque::new(),
             callsigns: Vec::new(),
@@ -298,14 +289,14 @@ impl Server {
     }
 
     /// A close that the host had asked for goes on without it; anything else of its is dropped.
-    fn lose_host(&mut self, link: &mut Link) -> Request {
+    fn lose_host(&mut self, link: &mut Link) -> stack::Command {
         link.settings = Settings { timing: link.settings.timing, ..self.configured.clone() };
         link.set_cq(None);
         let is_live = matches!(self.state, State::Dialling | State::Linked);
         if is_live {
             link.abort();
         }
-        if is_live || self.host_keys { Request::Cut } else { Request::Tune(None) }
+        if is_live || self.host_keys { stack::Command::Cut } else { stack::Command::EndTune }
     }
 
     fn move_data(&mut self, link: &mut Link) {

@@ -2,9 +2,12 @@
 //! overheard of another link reserves the channel across that link's gaps, as the network
 //! allocation vector of IEEE 802.11 does.
 
-use super::context::Context;
+use super::morse;
+use super::setup::Setup;
 use super::timer::{Timer, Timers};
 use crate::dsp::ms;
+use crate::fec::bits::Sequence;
+use crate::modem::{Event, Service};
 
 /// How long after another's burst the channel is left for its reply or its next part.
 pub const HOLD_SAMPLES: u64 = ms(500);
@@ -19,6 +22,25 @@ const CLOSING_GAP_SAMPLES: u64 = ms(3000);
 /// that have all been deferring start one at a time in two cases of three.
 const BACKOFF_SAMPLES: u64 = ms(12_000);
 
+/// The deadlines of channel access.
+#[derive(Clone, Copy)]
+pub enum Access {
+    /// Runs while a burst is known to be on the air, and a moment longer.
+    Hold,
+    /// Runs while a link between other stations has the channel, its gaps included.
+    OtherLink,
+    /// Runs while another station's call may yet be answered.
+    OtherCall,
+    /// The random wait after either, which parts the stations that have been deferring.
+    Backoff,
+}
+
+impl Timer for Access {
+    fn index(self) -> usize {
+        self as usize
+    }
+}
+
 /// What a transmission that is not this station's business says about the channel.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Overheard {
@@ -30,28 +52,53 @@ pub enum Overheard {
     Identity,
 }
 
+/// Takes one of the receiver's reports, and whether it was this station's business.
+pub fn handle_event(event: &Event, is_ours: bool, timers: &mut Timers, random: &mut Sequence) {
+    let link = |service| (service == Service::LinkData).then_some(Overheard::Link);
+    let (what, end) = match event {
+        Event::Started(header) => (link(header.service), header.end_sample),
+        Event::Control(heard) => (Some(Overheard::Link), heard.end_sample),
+        Event::Burst(burst) => match (Setup::of(burst), burst.announcement.end_sample) {
+            (Some(Setup::Call(_)), end) => (Some(Overheard::Call), end),
+            (Some(Setup::Identity { call, morse_follows }), end) => {
+                (Some(Overheard::Identity), end + if morse_follows { morse::samples(call) } else { 0 })
+            }
+            (_, end) => (link(burst.announcement.service), end),
+        },
+        _ => return,
+    };
+    if !matches!(event, Event::Control(_)) {
+        hold(timers, end);
+    }
+    what.filter(|_| !is_ours).into_iter().for_each(|what| overhear(what, end, timers, random));
+}
+
 /// Something is on the air until `end`.
 pub fn hold(timers: &mut Timers, end: u64) {
-    timers.extend(Timer::Hold, end + HOLD_SAMPLES);
+    timers.extend(Access::Hold, end + HOLD_SAMPLES);
 }
 
 /// Reserves or releases the channel for a transmission that ends at `end`.
-pub fn overhear(context: &mut Context, what: Overheard, end: u64) {
-    let timers = &mut context.timers;
+pub fn overhear(what: Overheard, end: u64, timers: &mut Timers, random: &mut Sequence) {
     match what {
-        Overheard::Link => timers.extend(Timer::OtherLink, end + LINK_GAP_SAMPLES),
-        Overheard::Call => timers.extend(Timer::OtherCall, end + CALL_GAP_SAMPLES),
-        Overheard::Identity if timers.is_running(Timer::Backoff) => {
-            timers.stop([Timer::OtherLink]);
-            timers.set(Timer::OtherCall, end + CLOSING_GAP_SAMPLES);
+        Overheard::Link => timers.extend(Access::OtherLink, end + LINK_GAP_SAMPLES),
+        Overheard::Call => timers.extend(Access::OtherCall, end + CALL_GAP_SAMPLES),
+        Overheard::Identity if timers.is_running(Access::Backoff) => {
+            timers.stop([Access::OtherLink]);
+            timers.set(Access::OtherCall, end + CLOSING_GAP_SAMPLES);
         }
         Overheard::Identity => return,
     }
-    let free_at = timers.get(Timer::OtherLink).max(timers.get(Timer::OtherCall)).unwrap_or(end);
-    timers.set(Timer::Backoff, free_at + context.random.below(BACKOFF_SAMPLES as usize) as u64);
+    let free_at = timers.get(Access::OtherLink).max(timers.get(Access::OtherCall)).unwrap_or(end);
+    timers.set(Access::Backoff, free_at + random.below(BACKOFF_SAMPLES as usize) as u64);
 }
 
 /// Whether other stations of this kind have the channel, however weak they are.
 pub fn is_taken(timers: &Timers) -> bool {
-    [Timer::Hold, Timer::OtherLink, Timer::OtherCall].into_iter().any(|timer| timers.is_running(timer))
+    timers.is_running(Access::Hold) || is_reserved(timers)
+}
+
+/// Whether they have it in their gaps too.
+pub fn is_reserved(timers: &Timers) -> bool {
+    timers.is_running(Access::OtherLink) || timers.is_running(Access::OtherCall)
 }

@@ -16,12 +16,14 @@ const SSIDS: u128 = 18;
 /// Three to fifteen letters and digits, with `/` between any prefix or suffix and the call itself,
 /// then optionally an SSID: `-1` to `-15`, `-T` or `-R`. `-0` means none.
 /// Get one with [`str::parse`], in any letter case.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Callsign {
     /// Filled up with zeros.
     name: [u8; *LENGTHS.end()],
     ssid: u8,
 }
+
+crate::text::serde_as_text!(Callsign);
 
 /// Text that is not a callsign.
 #[derive(Debug, thiserror::Error)]

@@ -3,10 +3,11 @@
 use std::collections::VecDeque;
 
 use super::callsign::Callsign;
+use super::morse;
+use super::setup::Setup;
 use super::timing::Timing;
 use crate::dsp::ms;
-use crate::mac::morse;
-use crate::modem::{self, Transmission};
+use crate::modem::{self, Mode, Service, Transmission};
 
 /// Lets the echoes of one part die before the next.
 const GAP_SAMPLES: u64 = ms(20);
@@ -50,14 +51,55 @@ pub enum Outcome {
     Failed,
 }
 
+/// How a station identifies.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Signature {
+    pub call: Callsign,
+    pub mode: Mode,
+    pub morse: bool,
+}
+
+impl Signature {
+    pub fn parts(self) -> Vec<Part> {
+        let frame = Setup::Identity { call: self.call, morse_follows: self.morse }.emit(self.mode);
+        std::iter::once(frame.into()).chain(self.morse.then_some(Part::Morse(self.call))).collect()
+    }
+
+    /// A set-up frame carries the callsign, but does not stand in for Morse.
+    pub fn is_in(self, part: &Part) -> bool {
+        match part {
+            Part::Morse(_) => true,
+            Part::Audio(_) => !self.morse,
+            Part::Burst(Transmission::Data(burst)) => burst.service == Service::LinkSetup && !self.morse,
+            Part::Burst(_) | Part::Pause(_) => false,
+        }
+    }
+}
+
 /// One or more parts, to be sent back to back.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Keying(pub Vec<Part>);
+pub struct Keying {
+    pub parts: Vec<Part>,
+    /// How it is to be identified, if it does not do that itself.
+    pub signature: Signature,
+}
 
 impl Keying {
+    /// These parts, and then the identification.
+    pub fn identity(mut parts: Vec<Part>, signature: Signature) -> Self {
+        parts.extend(signature.parts());
+        Self { parts, signature }
+    }
+
+    /// From keying the radio to unkeying it.
+    pub fn keyed_samples(&self, timing: Timing) -> u64 {
+        let audio_samples = self.parts().last().map_or(0, |(start, part)| start + part.samples());
+        timing.delay_samples() + audio_samples + timing.tail_samples()
+    }
+
     /// Each part, with its start from the first sample of the first.
     pub fn parts(&self) -> impl Iterator<Item = (u64, &Part)> {
-        self.0
+        self.parts
             .iter()
             .scan(0, |next, part| Some((std::mem::replace(next, *next + part.samples() + GAP_SAMPLES), part)))
     }

@@ -1,9 +1,11 @@
-//! The one transmitter: who keys next, the busy channel and identification.
+//! The one transmitter: who keys next, the busy channel and identification. It knows no protocol.
+//!
+//! Nothing here has threads, I/O or a clock: time is a count of samples. Inputs are `handle_*`
+//! methods and outputs are `poll_*` methods.
 
 pub mod access;
 pub mod busy;
-pub mod callsign;
-pub mod context;
+mod callsign;
 pub mod identity;
 pub mod keying;
 pub mod morse;
@@ -11,10 +13,12 @@ pub mod setup;
 pub mod spectrum;
 pub mod timer;
 mod timing;
+mod transmitter;
 pub mod wire;
 
 pub use callsign::{BadCallsign, Callsign};
-pub use keying::{Outcome, Playout};
+pub use keying::{Keying, Outcome, Part, Playout, Signature};
 pub use morse::tone;
 pub use setup::Purpose;
 pub use timing::Timing;
+pub use transmitter::{Mac, Sent, Turn};

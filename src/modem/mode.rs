@@ -16,6 +16,8 @@ use crate::dsp::RATE_HZ;
 #[derive(Clone, Copy)]
 pub struct Mode(pub(crate) &'static Row);
 
+crate::text::serde_as_text!(Mode);
+
 impl Mode {
     /// Every mode: the wide ladder and the narrow one, slowest first, then the classic modes,
     /// then the serial-tone modes.
@@ -30,9 +32,14 @@ impl Mode {
 
     /// The fastest multicarrier mode that `holds`, or else the sturdiest.
     pub(crate) fn fastest(band: Band, holds: impl Fn(Mode) -> bool) -> Mode {
-        let fastest =
-            Mode::ladder(band).filter(|&mode| holds(mode)).max_by(|a, b| a.net_bps().total_cmp(&b.net_bps()));
-        fastest.or(Mode::ladder(band).next()).expect("every band has a ladder")
+        Self::fastest_of(Self::ladder(band), holds)
+    }
+
+    /// The fastest of these that `holds`, or else the first.
+    pub(crate) fn fastest_of(modes: impl Iterator<Item = Mode>, holds: impl Fn(Mode) -> bool) -> Mode {
+        let mut modes = modes.peekable();
+        let first = *modes.peek().expect("every band has modes");
+        modes.filter(|&mode| holds(mode)).max_by(|a, b| a.net_bps().total_cmp(&b.net_bps())).unwrap_or(first)
     }
 
     /// The fastest multicarrier mode that works on a poor channel at this mean SNR, or else the sturdiest.

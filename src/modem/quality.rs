@@ -3,6 +3,8 @@
 use std::f32::consts::PI;
 use std::ops::Range;
 
+use serde::{Deserialize, Serialize};
+
 use crate::dsp::C32;
 use crate::dsp::fft::{Fft, fast_len, signed_bin};
 use crate::dsp::filter::hann;
@@ -20,7 +22,7 @@ pub(super) const PREVIEW_S: f64 = 0.8;
 pub(super) const CONSTELLATION_POINTS: usize = 512;
 
 /// Measurements of the channel. What a waveform cannot measure is `None` or empty.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Quality {
     /// Mean signal power over the noise in 3000 Hz.
@@ -81,7 +83,7 @@ impl Quality {
 }
 
 /// The state of every tone for a moment.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct ToneSlice {
     /// Each tone's power over the noise in its own bandwidth.
@@ -91,7 +93,7 @@ pub struct ToneSlice {
 }
 
 /// The scattering function: the channel's power by delay and Doppler shift.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Scattering {
     pub delays_ms: Range<f32>,
     pub dopplers_hz: Range<f32>,

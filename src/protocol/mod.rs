@@ -1,12 +1,22 @@
-//! What is said over the modem.
+//! What is said over the modem. Each folder is one protocol, and knows no other. The files beside
+//! them are what all share: the [`Protocol`] trait, the settings, requests and notices.
+//!
+//! Nothing here has threads, I/O or a clock: time is a count of samples.
 
-pub mod account;
 pub mod arq;
+pub mod cq;
 pub mod datagram;
-pub mod notice;
 pub mod ping;
-pub mod settings;
+
+mod account;
+mod interface;
+mod notice;
+mod request;
+mod settings;
+pub mod sounding;
 
 pub use account::Account;
+pub use interface::{Activity, Connection, Context, Mailbox, Protocol};
 pub use notice::{Ending, Notice, Phase, Progress};
-pub use settings::{Settings, fits};
+pub use request::{Indication, MAX_DATAGRAM_BYTES, NotQueued, Request, Ticket};
+pub use settings::{Settings, fits, narrower};

@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use serde::{Deserialize, Serialize};
+
 use super::account::Account;
 use crate::mac::{Callsign, Purpose};
 use crate::modem::{Band, Mode};
@@ -72,7 +74,7 @@ impl fmt::Display for Ending {
 }
 
 /// Where a station stands.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub enum Phase {
     /// No link and no call.
@@ -91,7 +93,7 @@ pub enum Phase {
 }
 
 /// The state of the present link, or the counts of the last one.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Progress {
     /// Where it stands.
@@ -115,5 +117,6 @@ pub struct Progress {
     /// Blocks that only decoded once combined with an earlier reception.
     pub combined_blocks: u64,
     /// What this station has spent its time on.
+    #[serde(skip)]
     pub(crate) account: Account,
 }

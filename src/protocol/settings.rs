@@ -2,6 +2,7 @@
 
 use crate::dsp::ms;
 use crate::mac::{Callsign, Purpose, Timing};
+use crate::modem::packet::Modulator;
 use crate::modem::{Band, Mode};
 
 /// A station's settings. A change applies from the next link on.
@@ -37,6 +38,10 @@ pub struct Settings {
     pub(crate) datagram_mode: Option<Mode>,
     /// Send datagrams whatever the busy detector says.
     pub(crate) datagrams_ignore_busy: bool,
+    /// If set, datagrams go as AX.25 packet in place of native bursts, without their type byte.
+    pub(crate) packet: Option<Modulator>,
+    /// Leave other stations' pings unanswered.
+    pub(crate) ignores_pings: bool,
     /// Keep the LLRs of failed blocks. Only an experiment turns this off.
     pub(crate) combine: bool,
     /// Offer and accept hybrid ARQ. Only a test turns this off, to stand in for a released station.
@@ -61,6 +66,8 @@ impl Settings {
             allows_2700_hz: false,
             datagram_mode: None,
             datagrams_ignore_busy: false,
+            packet: None,
+            ignores_pings: false,
             combine: true,
             harq: true,
         }

@@ -5,7 +5,7 @@ mod flrig;
 mod guard;
 mod network;
 mod rigctld;
-mod serial;
+mod serial_port;
 mod switch;
 
 use std::path::PathBuf;
@@ -19,7 +19,7 @@ pub fn open(wiring: &Wiring) -> Result<Option<Box<dyn Switch>>, Error> {
         Method::None | Method::Vox | Method::Host => return Ok(None),
         Method::Rigctld => Box::new(rigctld::Rigctld::new(&wiring.rigctld, wiring.data_input)),
         Method::Flrig => Box::new(flrig::Flrig::new(&wiring.flrig)),
-        Method::Rts | Method::Dtr | Method::RtsDtr => Box::new(serial::open(wiring)?),
+        Method::Rts | Method::Dtr | Method::RtsDtr => Box::new(serial_port::open(wiring)?),
         Method::Cm108 => Box::new(cm108::Cm108::open(wiring)?),
     }))
 }
@@ -41,6 +41,7 @@ pub fn discover(wiring: &Wiring) -> Vec<Found> {
     let servers = [(Method::Rigctld, rigctld), (Method::Flrig, flrig)];
     let servers = servers.into_iter().filter_map(|(method, about)| Some(found(method, None, about?)));
     let cm108s = cm108::list().into_iter().map(|(device, about)| found(Method::Cm108, Some(device), about));
-    let ports = serial::list().into_iter().map(|(device, about)| found(Method::Rts, Some(device), about));
+    let ports =
+        serial_port::list().into_iter().map(|(device, about)| found(Method::Rts, Some(device), about));
     servers.chain(cm108s).chain(ports).collect()
 }

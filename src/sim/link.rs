@@ -207,8 +207,8 @@ impl Contact {
         let played = site.station.process(&site.from_radio.drain(..STEP).collect::<Vec<_>>());
         let gain = match self.reference {
             _ if self.blackout_s.contains(&time_s) => 0.0,
-            Reference::Mean if site.station.core.keyed_power() > 0.0 => {
-                (PEAK_POWER / site.station.core.keyed_power()).sqrt()
+            Reference::Mean if site.station.driver.keyed_power() > 0.0 => {
+                (PEAK_POWER / site.station.driver.keyed_power()).sqrt()
             }
             Reference::Mean | Reference::Peak => 1.0,
         };

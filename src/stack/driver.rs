@@ -1,30 +1,33 @@
-//! The one loop of a station, without I/O. It takes audio, time and requests, and gives audio and
+//! The one loop of a station, without I/O. It takes audio, time and commands, and gives audio and
 //! PTT changes; notices come from its [`Link`]. The radio, the simulator, the demo and
 //! [`crate::Transceiver`] all drive it the same way:
 //!
-//! 1. [`Core::handle_audio`] with whatever has been heard, which also moves its clock on;
-//! 2. [`Core::end_keying`] if the keying in progress has been played, or has gone wrong;
-//! 3. [`Core::handle_request`] for each request;
-//! 4. [`Core::decide`];
+//! 1. [`Driver::handle_audio`] with whatever has been heard, which also moves its clock on;
+//! 2. [`Driver::end_keying`] if the keying in progress has been played, or has gone wrong;
+//! 3. [`Driver::handle_command`] for each command;
+//! 4. [`Driver::decide`];
 //!
-//! and after each of these, [`Core::poll_ptt`] until it gives nothing.
+//! and after each of these, [`Driver::poll_ptt`] until it gives nothing.
 
 use std::collections::VecDeque;
 
 use super::link::Link;
-use crate::dsp::level::mean;
+use crate::dsp::level::{from_db, mean};
 use crate::mac::busy::BusyDetector;
 use crate::mac::keying::{Outcome, framed};
 use crate::mac::spectrum::Analyser;
+use crate::mac::{access, tone};
 use crate::modem::Event;
 
 /// What an operator or a host wants of the transmitter itself.
 #[derive(Clone, Debug, PartialEq)]
-pub enum Request {
+pub enum Command {
     /// Stop whatever is being sent.
     Cut,
     /// Send this test signal, in place of any other. It never interrupts the link.
-    Tune(Vec<f32>),
+    Test(Vec<f32>),
+    /// The same with a tone, this many decibels from the drive level.
+    Tune(f32),
     /// Stop the test signal.
     EndTune,
     /// Stop whatever is being sent, drop the link and sign off.
@@ -49,9 +52,11 @@ enum Transmitter {
 }
 
 #[derive(Default)]
-pub struct Core {
+pub struct Driver {
     /// Whether the lead is a tone, for VOX.
     pub has_leader: bool,
+    /// How long a tuning tone lasts unless it is ended.
+    pub tune_samples: usize,
     /// Set while there is no sound card: silence stands in for the audio, and nothing is sent.
     pub is_without_audio: bool,
     /// Set while a receiver of another kind hears a signal that the busy detector may miss.
@@ -64,7 +69,7 @@ pub struct Core {
     now: u64,
 }
 
-impl Core {
+impl Driver {
     /// The count of samples so far.
     pub fn now(&self) -> u64 {
         self.now
@@ -85,7 +90,8 @@ impl Core {
 
     /// Whether someone other than the station at the far end of a link is using the channel.
     pub fn is_channel_busy(&self, link: &Link) -> bool {
-        !link.is_linked() && (self.is_carrier_heard || self.busy.is_busy() || link.is_channel_taken())
+        !link.is_linked()
+            && (self.is_carrier_heard || self.busy.is_busy() || access::is_taken(&link.mac.timers))
     }
 
     /// The mean power of the last keying, without its lead and tail.
@@ -110,12 +116,12 @@ impl Core {
             // Whatever leaks back from the transmitter is not to be decoded.
             audio.fill(0.0);
         }
-        link.pings.handle_audio(&audio, self.now);
+        link.handle_audio(&audio, self.now);
         let events = decode(audio);
         if events.iter().any(|event| matches!(event, Event::Burst(_))) {
             self.busy.forget_signal();
         }
-        link.set_busy(self.is_carrier_heard || self.busy.is_busy() || !self.busy.is_settled());
+        link.mac.is_busy = self.is_carrier_heard || self.busy.is_busy() || !self.busy.is_settled();
         events.iter().for_each(|event| link.handle_event(self.now, event));
         events
     }
@@ -131,18 +137,26 @@ impl Core {
         }
     }
 
-    pub fn handle_request(&mut self, link: &mut Link, request: Request) {
-        match request {
-            Request::Cut => self.end_keying(link, Outcome::Cut),
-            Request::Tune(_) | Request::EndTune if self.transmitter == Transmitter::Link => {}
-            Request::Tune(audio) => {
+    pub fn handle_command(&mut self, link: &mut Link, command: Command) {
+        match command {
+            Command::Cut => self.end_keying(link, Outcome::Cut),
+            Command::Test(_) | Command::Tune(_) | Command::EndTune
+                if self.transmitter == Transmitter::Link => {}
+            Command::Tune(level_db) => {
+                let gain = from_db(level_db).sqrt();
+                self.handle_command(
+                    link,
+                    Command::Test(tone(self.tune_samples).iter().map(|sample| gain * sample).collect()),
+                );
+            }
+            Command::Test(audio) => {
                 self.end_keying(link, Outcome::Cut);
                 if !self.is_without_audio {
                     self.key(Transmitter::Tune, &audio, link);
                 }
             }
-            Request::EndTune => self.end_keying(link, Outcome::Cut),
-            Request::ShutDown => {
+            Command::EndTune => self.end_keying(link, Outcome::Cut),
+            Command::ShutDown => {
                 link.abort();
                 self.end_keying(link, Outcome::Cut);
                 link.shut_down();

@@ -6,6 +6,6 @@ mod link;
 pub mod tests;
 mod transceiver;
 
-pub use driver::{Core, PttChange, Request};
+pub use driver::{Command, Driver, PttChange};
 pub use link::Link;
 pub use transceiver::Transceiver;

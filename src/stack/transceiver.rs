@@ -1,10 +1,10 @@
 //! A whole half-duplex station without I/O: audio in, audio out, in lock step.
 
-use super::driver::{Core, PttChange};
+use super::driver::{Driver, PttChange};
 use super::link::Link;
 use crate::mac::keying::{Outcome, Playout};
 use crate::modem::Receiver;
-use crate::protocol::settings::Settings;
+use crate::protocol::Settings;
 
 /// How often the link may decide to transmit: every 20 ms.
 const STEP_SAMPLES: u64 = crate::dsp::ms(20);
@@ -14,7 +14,7 @@ const STEP_SAMPLES: u64 = crate::dsp::ms(20);
 pub struct Transceiver {
     /// Call, write, read and close through this.
     pub link: Link,
-    pub(crate) core: Core,
+    pub(crate) driver: Driver,
     receiver: Receiver,
     playout: Playout,
 }
@@ -24,7 +24,7 @@ impl Transceiver {
     pub fn new(settings: Settings) -> Self {
         Self {
             link: Link::new(settings),
-            core: Core::default(),
+            driver: Driver::default(),
             receiver: Receiver::default(),
             playout: Playout::default(),
         }
@@ -37,10 +37,10 @@ impl Transceiver {
         while !heard.is_empty() {
             let step;
             (step, heard) =
-                heard.split_at(heard.len().min((STEP_SAMPLES - self.core.now() % STEP_SAMPLES) as usize));
-            self.core.handle_audio(&mut self.link, step.to_vec(), |audio| self.receiver.push(&audio));
+                heard.split_at(heard.len().min((STEP_SAMPLES - self.driver.now() % STEP_SAMPLES) as usize));
+            self.driver.handle_audio(&mut self.link, step.to_vec(), |audio| self.receiver.push(&audio));
             sent.extend(self.playout.take(step.len()));
-            if self.core.now().is_multiple_of(STEP_SAMPLES) {
+            if self.driver.now().is_multiple_of(STEP_SAMPLES) {
                 self.turn_round();
             }
         }
@@ -49,15 +49,15 @@ impl Transceiver {
 
     /// Whether the radio should be keyed.
     pub fn is_keyed(&self) -> bool {
-        self.core.is_keyed()
+        self.driver.is_keyed()
     }
 
     fn turn_round(&mut self) {
         if !self.playout.is_playing() {
-            self.core.end_keying(&mut self.link, Outcome::Sent);
+            self.driver.end_keying(&mut self.link, Outcome::Sent);
         }
-        self.core.decide(&mut self.link, true);
-        while let Some(change) = self.core.poll_ptt() {
+        self.driver.decide(&mut self.link, true);
+        while let Some(change) = self.driver.poll_ptt() {
             self.playout = match change {
                 PttChange::Key(audio) => Playout::new(audio),
                 PttChange::Unkey => Playout::default(),

@@ -11,7 +11,7 @@ mod system;
 use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 
-pub use client::Client;
+pub use client::Remote;
 pub use lines::MAX_LINE_BYTES;
 pub use server::Server;
 
@@ -26,7 +26,7 @@ pub fn default_path(callsign: Callsign) -> Option<PathBuf> {
 
 /// The station at `path`, or else those in the usual places, with this callsign or with any. Each
 /// is a connection, or the news that this user may not have one.
-pub fn find(path: Option<&Path>, callsign: Option<Callsign>) -> Vec<(PathBuf, io::Result<Client>)> {
+pub fn find(path: Option<&Path>, callsign: Option<Callsign>) -> Vec<(PathBuf, io::Result<Remote>)> {
     let in_folder = |folder: PathBuf| match callsign {
         Some(callsign) => vec![folder.join(file_name(callsign))],
         None => match std::fs::read_dir(&folder) {
@@ -38,7 +38,7 @@ pub fn find(path: Option<&Path>, callsign: Option<Callsign>) -> Vec<(PathBuf, io
     let is_station = |path: &PathBuf| path.extension().is_some_and(|extension| extension == EXTENSION);
     let usual = || system::folders().into_iter().flat_map(in_folder).filter(is_station).collect();
     let paths: std::collections::BTreeSet<PathBuf> = path.map_or_else(usual, |path| [path.to_owned()].into());
-    let tries = paths.into_iter().map(|path| (path.clone(), Client::connect(&path)));
+    let tries = paths.into_iter().map(|path| (path.clone(), Remote::connect(&path)));
     tries
         .filter(|(_, client)| {
             client.as_ref().err().is_none_or(|error| error.kind() == ErrorKind::PermissionDenied)

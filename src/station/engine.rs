@@ -1,18 +1,17 @@
-//! Drives the station's [`Core`] from real audio, and joins it to the radio and the services.
+//! Drives the station's [`Driver`] from real audio, and joins it to the radio and the services.
 
 use std::time::{Duration, Instant};
 
 use super::audio_io::{AudioIo, Captured};
 use super::telemetry::{StationStatus, Status, Telemetry};
 use super::{Error, Listener, Services, Transmitter};
-use crate::dsp::level::from_db;
 use crate::dsp::{ms, samples, seconds};
-use crate::host::vara::{self, Moment};
+use crate::host::vara::Moment;
+use crate::mac::Outcome;
 use crate::mac::setup::Setup;
-use crate::mac::{Outcome, tone};
 use crate::modem::{self, Band, Event, Mode, Transmission};
 use crate::radio;
-use crate::stack::{Core, Link, PttChange, Request};
+use crate::stack::{Command, Driver, Link, PttChange};
 use crate::system::stop::Stop;
 
 const STATUS_INTERVAL: Duration = Duration::from_millis(100);
@@ -27,12 +26,13 @@ pub struct Engine<'a> {
     audio: Box<dyn AudioIo + 'a>,
     transmitter: Transmitter,
     listener: Listener,
-    core: Core,
+    driver: Driver,
     link: Link,
     services: Services<'a>,
     /// How long this computer takes to make the audio of a long burst. The other station is told
     /// to allow for it.
     synthesis: Duration,
+    has_own_screen: bool,
     heard: Vec<(String, f32, u64)>,
     card_fault: Option<String>,
     ptt_fault: Option<radio::Error>,
@@ -47,14 +47,16 @@ impl<'a> Engine<'a> {
         link: Link,
         services: Services<'a>,
     ) -> Self {
-        let mut core = Core::default();
-        core.has_leader = transmitter.has_leader();
+        let mut driver = Driver::default();
+        driver.has_leader = transmitter.has_leader();
+        driver.tune_samples = samples(transmitter.key_limit().as_secs_f64() / 2.0);
         Self {
             synthesis: if audio.latency_ms().is_some() { time_synthesis() } else { Duration::ZERO },
+            has_own_screen: listener.feed.is_watched,
             audio,
             transmitter,
             listener,
-            core,
+            driver,
             link,
             services,
             heard: Vec::new(),
@@ -66,12 +68,15 @@ impl<'a> Engine<'a> {
 
     /// Runs until it is asked to stop, its audio ends or its errand is done.
     pub fn run(mut self, stop: &Stop) -> Result<(), Error> {
-        while !stop.is_asked() && !self.services.is_done(&self.link) && self.step()? {}
+        while !stop.is_asked()
+            && !(self.services.operators.is_done() && self.link.is_finished())
+            && self.step()?
+        {}
         if stop.is_asked() {
             self.sign_off(stop)?;
         }
-        self.obey(Request::Cut);
-        self.listener.restart().iter().for_each(|event| self.link.handle_event(self.core.now(), event));
+        self.obey(Command::Cut);
+        self.listener.restart().iter().for_each(|event| self.link.handle_event(self.driver.now(), event));
         self.link.give_up();
         // Once to hand out the last data, and once more to say that the link is gone.
         (0..2).for_each(|_| drop(self.serve()));
@@ -81,32 +86,32 @@ impl<'a> Engine<'a> {
 
     /// Plays `audio` once, as a test, and fails if the radio or the sound card does.
     pub fn run_test(mut self, audio: &[f32], stop: &Stop) -> Result<(), Error> {
-        self.obey(Request::Tune(audio.to_vec()));
-        while self.core.is_keyed() && !stop.is_asked() && self.step()? {}
-        self.obey(Request::Cut);
+        self.obey(Command::Test(audio.to_vec()));
+        while self.driver.is_keyed() && !stop.is_asked() && self.step()? {}
+        self.obey(Command::Cut);
         let card_fault = self.card_fault.take().map(crate::audio::Error::Device);
         self.ptt_fault.take().map(Error::from).or(card_fault.map(Error::from)).map_or(Ok(()), Err)
     }
 
     /// Ends the link and identifies, unless the operator insists on stopping at once.
     fn sign_off(&mut self, stop: &Stop) -> Result<(), Error> {
-        self.obey(Request::ShutDown);
-        self.core.decide(&mut self.link, false);
-        if self.link.owes_transmission() && !stop.is_insisted() {
+        self.obey(Command::ShutDown);
+        self.driver.decide(&mut self.link, false);
+        if self.link.mac.owes_transmission() && !stop.is_insisted() {
             self.listener.feed.log("Signing off. Quit again to unkey at once.");
         }
-        let mut last_audio = (self.core.now(), Instant::now());
+        let mut last_audio = (self.driver.now(), Instant::now());
         let mut has_explained = false;
-        while self.link.owes_transmission()
+        while self.link.mac.owes_transmission()
             && !stop.is_insisted()
             && last_audio.1.elapsed() < SIGN_OFF_STALL
             && self.step()?
         {
-            if self.link.awaits_burst_to_leave() && !std::mem::replace(&mut has_explained, true) {
+            if self.link.mac.awaits_burst_to_leave() && !std::mem::replace(&mut has_explained, true) {
                 self.listener.feed.log("Identified. The other station will be told when its burst ends; quit again to leave now.");
             }
-            if self.core.now() > last_audio.0 {
-                last_audio = (self.core.now(), Instant::now());
+            if self.driver.now() > last_audio.0 {
+                last_audio = (self.driver.now(), Instant::now());
                 stop.show_life();
             }
         }
@@ -120,18 +125,18 @@ impl<'a> Engine<'a> {
         self.hear(captured);
         if self.transmitter.is_overdue(self.audio.as_ref()) {
             self.listener.feed.warn("The key-down limit was reached, and the radio has been unkeyed.");
-            self.obey(Request::Cut);
-        } else if self.core.is_keyed() && !self.audio.is_playing() {
-            self.core.end_keying(&mut self.link, Outcome::Sent);
+            self.obey(Command::Cut);
+        } else if self.driver.is_keyed() && !self.audio.is_playing() {
+            self.driver.end_keying(&mut self.link, Outcome::Sent);
             self.work_ptt();
         }
-        for request in self.serve() {
-            self.obey(self.translate(request));
+        for command in self.serve() {
+            self.obey(command);
         }
         self.link.settings.timing.latency_ms = self.audio.latency_ms().unwrap_or(0)
             + self.transmitter.delay_ms()
             + self.synthesis.as_millis() as u32;
-        self.core.decide(&mut self.link, self.listener.backlog_samples() <= CAUGHT_UP_SAMPLES);
+        self.driver.decide(&mut self.link, self.listener.backlog_samples() <= CAUGHT_UP_SAMPLES);
         self.work_ptt();
         self.listener.obey_keys();
         if self.last_status.elapsed() >= STATUS_INTERVAL {
@@ -141,76 +146,59 @@ impl<'a> Engine<'a> {
     }
 
     fn hear(&mut self, Captured { audio, other_side, peak }: Captured) {
-        if self.core.is_listening() {
+        if self.driver.is_listening() {
             self.listener.measure(&audio, peak);
             self.listener.hear_other_side(other_side);
         }
         let is_live = self.audio.latency_ms().is_some();
         let events =
-            self.core.handle_audio(&mut self.link, audio, |audio| self.listener.decode(audio, is_live));
-        self.listener.feed.time_s = seconds(self.core.now());
-        if let Some(packet) = self.link.datagrams.packet {
-            self.core.is_carrier_heard = self.listener.is_packet_carrier_near(packet.centre_hz);
+            self.driver.handle_audio(&mut self.link, audio, |audio| self.listener.decode(audio, is_live));
+        self.listener.feed.time_s = seconds(self.driver.now());
+        if let Some(packet) = self.link.settings.packet {
+            self.driver.is_carrier_heard = self.listener.is_packet_carrier_near(packet.centre_hz);
         }
         for frame in self.listener.take_frames() {
             self.services.kiss.iter_mut().for_each(|kiss| kiss.deliver_packet(&frame));
         }
-        let is_operators = self.services.desk.as_ref().is_some_and(|desk| desk.owner().is_some());
+        let is_operators = self.services.operators.has_link();
         for event in &events {
             let Event::Burst(burst) = event else { continue };
             self.services.vara.iter_mut().for_each(|vara| vara.handle_snr(burst.quality.snr_db));
             if let Some(call) = Setup::of(burst).map(|frame| frame.sender().to_string()) {
                 self.heard.retain(|(other, ..)| *other != call);
                 self.heard.truncate(HEARD_STATIONS - 1);
-                self.heard.insert(0, (call, burst.quality.snr_db, self.core.now()));
+                self.heard.insert(0, (call, burst.quality.snr_db, self.driver.now()));
             }
         }
         if let Some(vara) = &mut self.services.vara {
-            vara.set_busy(is_operators || self.core.is_channel_busy(&self.link));
+            vara.set_busy(is_operators || self.driver.is_channel_busy(&self.link));
         }
     }
 
-    fn serve(&mut self) -> Vec<vara::Request> {
-        let now = Moment { wall: Instant::now(), samples: self.core.now() };
-        while let Some(notice) = self.link.poll_notice() {
-            self.listener.log_notice(&notice, &self.link.progress());
-            self.services.handle_notice(&notice, &mut self.link, now, &self.listener.feed);
-        }
-        let requests = self.services.serve(&mut self.link, now, &self.listener.feed);
-        if let Some(desk) = &mut self.services.desk {
-            self.listener.feed.is_watched = desk.is_watched();
-            desk.take_switches().into_iter().for_each(|switch| self.listener.feed.press(switch.control()));
-        }
-        requests
+    fn serve(&mut self) -> Vec<Command> {
+        let now = Moment { wall: Instant::now(), samples: self.driver.now() };
+        let commands = self.services.serve(&mut self.link, now, &self.listener.feed);
+        self.services.records.drain(..).for_each(|record| self.listener.log(record));
+        let (operators, feed) = (&mut self.services.operators, &mut self.listener.feed);
+        feed.is_watched = self.has_own_screen || operators.is_watched();
+        operators.take_switches().into_iter().for_each(|switch| feed.press(switch.control()));
+        commands
     }
 
-    fn translate(&self, request: vara::Request) -> Request {
-        match request {
-            vara::Request::Cut => Request::Cut,
-            vara::Request::Tune(None) => Request::EndTune,
-            vara::Request::Tune(Some(level_db)) => {
-                let (gain, length) = (from_db(level_db).sqrt(), self.transmitter.key_limit() / 2);
-                Request::Tune(
-                    tone(samples(length.as_secs_f64())).iter().map(|sample| gain * sample).collect(),
-                )
-            }
-        }
-    }
-
-    fn obey(&mut self, request: Request) {
-        self.core.handle_request(&mut self.link, request);
+    fn obey(&mut self, command: Command) {
+        self.driver.handle_command(&mut self.link, command);
         self.work_ptt();
     }
 
-    /// Does to the radio whatever the core wants.
+    /// Does to the radio whatever the driver wants.
     fn work_ptt(&mut self) {
-        while let Some(change) = self.core.poll_ptt() {
+        while let Some(change) = self.driver.poll_ptt() {
             let was_keyed = self.transmitter.is_keyed();
             let result = match change {
                 PttChange::Key(audio) => self
                     .transmitter
                     .start(self.audio.as_mut(), audio)
-                    .inspect_err(|_| self.core.end_keying(&mut self.link, Outcome::Failed)),
+                    .inspect_err(|_| self.driver.end_keying(&mut self.link, Outcome::Failed)),
                 PttChange::Unkey => self.transmitter.stop(self.audio.as_mut()),
             };
             let is_keyed = self.transmitter.is_keyed();
@@ -237,13 +225,13 @@ impl<'a> Engine<'a> {
                 self.listener
                     .feed
                     .warn(format_args!("Audio lost: {fault}. It will be opened again when it returns."));
-                self.obey(Request::Cut);
+                self.obey(Command::Cut);
                 self.services.vara.iter_mut().for_each(|vara| vara.report_lost_card());
             }
             (None, Some(_)) => self.listener.feed.log("The sound card is back."),
             _ => {}
         }
-        self.core.is_without_audio = fault.is_some();
+        self.driver.is_without_audio = fault.is_some();
         self.card_fault = fault;
     }
 
@@ -254,14 +242,14 @@ impl<'a> Engine<'a> {
             callsign: self.link.settings.callsigns.first().map(ToString::to_string),
             owner: self.services.owner().map(str::to_owned),
             heard: self.heard.clone(),
-            is_tuning: self.core.is_tuning(),
+            is_tuning: self.driver.is_tuning(),
             link: self.link.progress(),
             is_keyed: self.transmitter.is_keyed(),
-            is_busy: self.core.is_channel_busy(&self.link),
+            is_busy: self.driver.is_channel_busy(&self.link),
             has_host: self.services.vara.as_ref().is_some_and(|vara| vara.has_host()),
             underruns: health.underruns,
             fault: health.fault.or(self.ptt_fault.as_ref().map(ToString::to_string)),
-            transfer: self.services.transfer(&self.link),
+            transfer: self.services.operators.transfer(&self.link),
         };
         let status =
             Status { overruns: health.overruns, station: Some(station), ..self.listener.take_status() };

@@ -6,7 +6,6 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
 use super::pipeline::{Pipeline, Report};
-use super::spectrum::Analyser;
 use super::stream::Piece;
 use super::telemetry::{Control, Feed, Status, Telemetry};
 use super::watch::Watch;
@@ -14,9 +13,9 @@ use crate::audio::{Format, WavWriter};
 use crate::dsp::level::db;
 use crate::dsp::{SAMPLE_RATE_HZ, ms, seconds};
 use crate::mac::setup::Setup;
+use crate::mac::spectrum::Analyser;
 use crate::modem::packet::{PacketMode, PacketReceiver, Reception, ax25};
 use crate::modem::{Event, Options, Quality};
-use crate::protocol::{Notice, Progress};
 use crate::station::logbook::{Logbook, Record};
 use crate::system::files::{self, Output};
 
@@ -106,20 +105,7 @@ impl Listener {
         Logbook::open(path).map(|log| self.watch.log = Some(log))
     }
 
-    /// Logs the start or the end of a link.
-    pub fn log_notice(&mut self, notice: &Notice, link: &Progress) {
-        let record = match notice {
-            Notice::Connected { caller, callee, .. } => {
-                Record::Connected { caller: caller.to_string(), callee: callee.to_string() }
-            }
-            Notice::Ended(ending) => Record::Disconnected {
-                peer: link.peer.map(|peer| peer.to_string()),
-                reason: ending.to_string(),
-                sent_bytes: link.sent_bytes,
-                received_bytes: link.received_bytes,
-            },
-            _ => return,
-        };
+    pub fn log(&mut self, record: Record) {
         self.watch.record(self.feed.time_s, record, &self.feed);
     }
 

@@ -10,7 +10,9 @@ use std::time::{SystemTime, UNIX_EPOCH};
 
 use serde::{Deserialize, Serialize};
 
-use crate::protocol::ping::Sounding;
+use crate::mac::Callsign;
+use crate::modem::Band;
+use crate::protocol::sounding::{PingEvent, Sounding};
 use crate::survey::Figures;
 
 /// What is logged. Later releases may add events and fields.
@@ -29,17 +31,7 @@ pub enum Record {
         snr_db: f32,
         offset_hz: f32,
     },
-    /// `result` is `answered`, `no-answer` or `busy`.
-    Ping {
-        call: String,
-        result: String,
-        #[serde(skip_serializing_if = "Option::is_none")]
-        round_trip_s: Option<f64>,
-        #[serde(skip_serializing_if = "Option::is_none")]
-        there: Option<Direction>,
-        #[serde(skip_serializing_if = "Option::is_none")]
-        back: Option<Direction>,
-    },
+    Ping(PingResult),
     Connected {
         caller: String,
         callee: String,
@@ -53,12 +45,62 @@ pub enum Record {
     },
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum PingOutcome {
+    Answered,
+    NoAnswer,
+    Busy,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct PingResult {
+    pub call: String,
+    pub result: PingOutcome,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub round_trip_s: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub there: Option<Direction>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub back: Option<Direction>,
+    /// Whether a link would keep to 500 Hz.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub narrow: bool,
+}
+
+impl PingResult {
+    pub fn new(call: Callsign, event: PingEvent) -> Self {
+        let (result, report) = match event {
+            PingEvent::Report(report) => (PingOutcome::Answered, Some(report)),
+            PingEvent::ChannelBusy => (PingOutcome::Busy, None),
+            PingEvent::NoAnswer | PingEvent::Answered(_) => (PingOutcome::NoAnswer, None),
+        };
+        Self {
+            call: call.to_string(),
+            result,
+            round_trip_s: report.map(|report| (report.round_trip_s * 1e3).round() / 1e3),
+            there: report.map(|report| Direction::new(report.there, report.band)),
+            back: report.map(|report| Direction::new(report.back, report.band)),
+            narrow: report.is_some_and(|report| report.band == Band::Narrow),
+        }
+    }
+}
+
 /// One direction of a ping.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Direction {
     #[serde(flatten)]
     pub sounding: Sounding,
     pub bytes_per_minute: u64,
+}
+
+impl Direction {
+    /// The forecast has two figures, which is more than it deserves.
+    fn new(sounding: Sounding, band: Band) -> Self {
+        let rate = sounding.bytes_per_minute(band).max(1.0);
+        let step = 10f64.powf((rate.log10().floor() - 1.0).max(0.0));
+        Self { sounding, bytes_per_minute: ((rate / step).round() * step) as u64 }
+    }
 }
 
 /// One line.

@@ -2,12 +2,11 @@
 
 pub mod audio_io;
 pub mod control;
-pub mod desk;
 mod engine;
 mod inbox;
 mod listener;
 pub mod logbook;
-mod pinger;
+pub mod operators;
 pub mod pipeline;
 pub mod player;
 mod services;
@@ -21,12 +20,10 @@ mod watch;
 pub use engine::Engine;
 pub use inbox::Inbox;
 pub use listener::Listener;
-pub use pinger::Pinger;
-pub use services::{Errand, Services};
-pub use spectrum::BIN_HZ as SPECTRUM_BIN_HZ;
+pub use services::Services;
 pub use transmitter::Transmitter;
 
-use crate::mac::spectrum;
+pub use crate::mac::spectrum::BIN_HZ as SPECTRUM_BIN_HZ;
 
 /// Why a station cannot go on.
 #[derive(Debug, thiserror::Error)]

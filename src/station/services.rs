@@ -1,80 +1,46 @@
-//! Who uses the link: host programs, operators, the inbox, or files being sent.
+//! Who uses the link: host programs and operators.
 
-use super::desk::{self, Desk, Room};
-use super::pinger::{self, Pinger};
-use super::telemetry::{Feed, Transfer};
-use crate::app::transfer::{FileReceiver, FileSender, Offer, Refusal, Store};
-use crate::host::vara::{Moment, Request};
+use super::logbook::{PingResult, Record};
+use super::operators::{self, Context};
+use super::telemetry::Feed;
+use crate::app::transfer::Store;
+use crate::host::vara::Moment;
 use crate::host::{kiss, vara};
-use crate::mac::{Callsign, Purpose};
-use crate::protocol::{Ending, Notice};
-use crate::stack::Link;
-
-/// A call that delivers files, and what came of it.
-pub struct Errand {
-    pub sender: FileSender,
-    pub results: Vec<(Offer, Result<(), Refusal>)>,
-    pub ending: Option<Ending>,
-    callee: Option<Callsign>,
-    is_linked: bool,
-}
-
-impl Errand {
-    pub fn new(callee: Callsign, sender: FileSender) -> Self {
-        Self { sender, results: Vec::new(), ending: None, callee: Some(callee), is_linked: false }
-    }
-
-    /// Places the call, and moves the files once it is answered.
-    fn pump(&mut self, link: &mut Link) {
-        if let Some(callee) = self.callee.take() {
-            link.call(callee, Purpose::Files);
-        }
-        if self.is_linked {
-            self.results.extend(self.sender.pump(link));
-        }
-    }
-
-    fn handle_notice(&mut self, notice: &Notice) {
-        match *notice {
-            Notice::Connected { .. } => self.is_linked = true,
-            Notice::Ended(ending) => self.ending = Some(ending),
-            _ => {}
-        }
-    }
-}
+use crate::protocol::sounding::PingEvent;
+use crate::protocol::{Ending, Indication, Notice};
+use crate::stack::{Command, Link};
 
 /// Whichever users a station has.
-#[derive(Default)]
 pub struct Services<'a> {
     pub vara: Option<vara::Server>,
     pub kiss: Option<kiss::Server>,
-    /// Served only if there is a store too.
-    pub desk: Option<Desk>,
-    pub store: Option<&'a mut (dyn Store + Send + 'static)>,
-    pub errand: Option<&'a mut Errand>,
-    pub pinger: Option<Pinger>,
-    /// Set while another station is sending files.
-    pub(super) receiver: Option<FileReceiver>,
+    pub operators: operators::Server,
+    /// What has happened that belongs in the log.
+    pub(super) records: Vec<Record>,
+    store: &'a mut (dyn Store + Send + 'static),
 }
 
 impl<'a> Services<'a> {
-    pub fn new(store: Option<&'a mut (dyn Store + Send + 'static)>, errand: Option<&'a mut Errand>) -> Self {
-        Self { store, errand, ..Self::default() }
+    pub fn new(operators: operators::Server, store: &'a mut (dyn Store + Send + 'static)) -> Self {
+        Self { vara: None, kiss: None, operators, records: Vec::new(), store }
     }
 
-    /// Moves everyone's data. Call it after handing over the link's notices.
-    pub fn serve(&mut self, link: &mut Link, now: Moment, feed: &Feed) -> Vec<Request> {
-        self.receive_files(link, now, feed);
-        self.errand.iter_mut().for_each(|errand| errand.pump(link));
-        pinger::serve(self.pinger.as_mut(), link, now.samples, feed);
-        match self.kiss.as_mut().map(|kiss| kiss.serve(&mut link.datagrams)).unwrap_or_default()[..] {
+    /// Hands out what the link has to tell, and moves everyone's data.
+    pub fn serve(&mut self, link: &mut Link, now: Moment, feed: &Feed) -> Vec<Command> {
+        while let Some(notice) = link.poll_notice() {
+            self.handle_notice(&notice, link, now, feed);
+        }
+        while let Some(indication) = link.poll_indication() {
+            self.handle_indication(indication, feed);
+        }
+        match self.kiss.as_mut().map(|kiss| kiss.serve(link)).unwrap_or_default()[..] {
             [] => {}
             [dropped] => feed.warn(dropped),
             [dropped, ref others @ ..] => feed.warn(format_args!("{dropped} So were {} more.", others.len())),
         }
-        let mut requests = self.at_desk(link, now, feed, Desk::serve).unwrap_or_default();
+        let mut commands = self.with_operators(link, now, feed, operators::Server::serve);
         if let Some(vara) = &mut self.vara {
-            requests.extend(vara.serve(link, now));
+            commands.extend(vara.serve(link, now));
             if std::mem::take(&mut vara.has_dropped_data) {
                 feed.warn("Received data was dropped, because no program took it from the data port.");
             }
@@ -83,97 +49,72 @@ impl<'a> Services<'a> {
                 feed.warn(format_args!("A host program's call was refused: the link belongs to {owner}."));
             }
         }
-        let operators = self.desk.as_ref().and_then(Desk::answers_on);
-        vara::choose_calls(self.vara.as_ref(), operators, &mut link.settings);
-        requests
+        vara::choose_calls(self.vara.as_ref(), self.operators.answers_on(), &mut link.settings);
+        commands
     }
 
-    pub fn handle_notice(&mut self, notice: &Notice, link: &mut Link, now: Moment, feed: &Feed) {
-        let is_operators = self.desk.as_ref().is_some_and(|desk| desk.owner().is_some());
+    pub(super) fn handle_notice(&mut self, notice: &Notice, link: &mut Link, now: Moment, feed: &Feed) {
         if let Some(vara) = &mut self.vara {
-            let is_for_host = !is_operators
+            let is_for_host = !self.operators.has_link()
                 && matches!(*notice, Notice::Connected { callee, .. } if vara.expects_link(callee));
             vara.handle_notice(notice, is_for_host);
         }
-        self.errand.iter_mut().for_each(|errand| errand.handle_notice(notice));
+        self.with_operators(link, now, feed, |operators, context| operators.handle_notice(notice, context));
         match notice {
-            Notice::Connected { caller, callee, purpose, .. } => {
+            Notice::Connected { caller, callee, .. } => {
                 feed.log(format_args!("Connected: {caller} to {callee}."));
-                let is_for_inbox = *purpose == Purpose::Files && self.errand.is_none() && !is_operators;
-                self.receiver = is_for_inbox.then(FileReceiver::default);
+                self.records
+                    .push(Record::Connected { caller: caller.to_string(), callee: callee.to_string() });
             }
             Notice::Ended(ending) => {
-                self.receive_files(link, now, feed);
-                if let Some((offer, held)) = self.receiver.take().as_ref().and_then(FileReceiver::arriving) {
-                    feed.warn(format_args!(
-                        "{} is incomplete: {held} of {} bytes are kept to resume.",
-                        offer.name, offer.length
-                    ));
-                }
-                let report = if *ending == Ending::Closed { Feed::log } else { Feed::warn };
+                let (report, progress) =
+                    (if *ending == Ending::Closed { Feed::log } else { Feed::warn }, link.progress());
                 report(feed, format!("Disconnected: {ending}."));
+                self.records.push(Record::Disconnected {
+                    peer: progress.peer.map(|peer| peer.to_string()),
+                    reason: ending.to_string(),
+                    sent_bytes: progress.sent_bytes,
+                    received_bytes: progress.received_bytes,
+                });
             }
             Notice::Datagram(frame) => self.kiss.iter_mut().for_each(|kiss| kiss.deliver(frame)),
             _ => {}
         }
-        self.at_desk(link, now, feed, |desk, room| desk.handle_notice(notice, room));
-    }
-
-    /// Whether the station's errand is over, so that it can exit.
-    pub(super) fn is_done(&self, link: &Link) -> bool {
-        self.errand.as_ref().is_some_and(|errand| errand.ending.is_some()) && link.is_finished()
-            || self.pinger.as_ref().is_some_and(|pinger| pinger.is_done(link))
     }
 
     /// Whose the link or call is.
     pub(super) fn owner(&self) -> Option<&str> {
-        self.desk.as_ref().and_then(Desk::owner).or(self.other_owner().map(|(name, _)| name))
+        self.operators.owner(self.is_hosts())
     }
 
-    pub(super) fn transfer(&self, link: &Link) -> Option<Transfer> {
-        let sending = self.errand.as_ref().and_then(|errand| Transfer::sending(&errand.sender, link));
-        let arriving = self.receiver.as_ref().and_then(FileReceiver::arriving).map(Transfer::arriving);
-        sending.or(arriving).or_else(|| self.desk.as_ref()?.transfer(link))
-    }
-
-    /// An owner that is not an operator, and whether an operator may end its link.
-    fn other_owner(&self) -> Option<(&'static str, bool)> {
-        let host = self.vara.as_ref().filter(|vara| vara.has_link()).map(|_| ("the host program", false));
-        host.or(self.receiver.as_ref().map(|_| ("the inbox", true)))
-    }
-
-    fn at_desk<T>(
-        &mut self,
-        link: &mut Link,
-        now: Moment,
-        feed: &Feed,
-        work: impl FnOnce(&mut Desk, &mut Room) -> T,
-    ) -> Option<T> {
-        let (other_owner, arriving) =
-            (self.other_owner(), self.receiver.as_ref().and_then(FileReceiver::arriving));
-        let (transfer, store) = (arriving.map(Transfer::arriving), &mut **self.store.as_mut()?);
-        Some(work(
-            self.desk.as_mut()?,
-            &mut Room { link, store, feed, now: now.samples, other_owner, transfer },
-        ))
-    }
-
-    fn receive_files(&mut self, link: &mut Link, now: Moment, feed: &Feed) {
-        let (Some(receiver), Some(store)) = (&mut self.receiver, &mut self.store) else { return };
-        for (offer, result) in receiver.pump(link, *store) {
-            self.at_desk(link, now, feed, |desk, room| desk.report_received(&offer, &result, room))
-                .unwrap_or_else(|| desk::log_received(feed, &offer, &result));
+    fn handle_indication(&mut self, indication: Indication, feed: &Feed) {
+        match indication {
+            Indication::DatagramSent(ticket) => {
+                self.kiss.iter_mut().for_each(|kiss| kiss.acknowledge(ticket))
+            }
+            Indication::Ping(call, PingEvent::Answered(heard)) => {
+                feed.log(format_args!("Answered a ping from {call} ({:.0} dB).", heard.snr_db))
+            }
+            Indication::Ping(call, event) => {
+                let result = PingResult::new(call, event);
+                self.records.push(Record::Ping(result.clone()));
+                self.operators.handle_ping(result, feed.time_s);
+            }
         }
     }
-}
 
-impl Transfer {
-    pub(super) fn sending(sender: &FileSender, link: &Link) -> Option<Self> {
-        let name = sender.remaining().next()?.name.clone();
-        Some(Self { name, done_bytes: sender.done_bytes(link), total_bytes: sender.total_bytes() })
+    fn is_hosts(&self) -> bool {
+        self.vara.as_ref().is_some_and(vara::Server::has_link)
     }
 
-    pub(super) fn arriving((offer, done_bytes): (&Offer, u64)) -> Self {
-        Self { name: offer.name.clone(), done_bytes, total_bytes: offer.length }
+    fn with_operators<T>(
+        &mut self,
+        link: &mut Link,
+        Moment { wall, samples: now }: Moment,
+        feed: &Feed,
+        work: impl FnOnce(&mut operators::Server, &mut Context) -> T,
+    ) -> T {
+        let is_hosts = self.is_hosts();
+        work(&mut self.operators, &mut Context { link, store: self.store, feed, wall, now, is_hosts })
     }
 }

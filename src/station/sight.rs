@@ -1,13 +1,10 @@
 //! What a screen shows of something that was heard, as plain data that can cross to another process.
 
-use std::ops::Range;
-
 use serde::{Deserialize, Serialize};
 
-use crate::dsp::C32;
 use crate::mac::setup::Setup;
 use crate::modem::packet::{Reception, Verdict, ax25};
-use crate::modem::{Block, Event, Quality, Received, Scattering, Service, ToneSlice};
+use crate::modem::{Block, Event, Quality, Received, Service};
 
 /// How much of a bare packet is shown.
 const TEXT_BYTES: usize = 200;
@@ -29,14 +26,14 @@ pub enum Sight {
         own_tones_hz: Vec<f32>,
         samples: u64,
     },
-    Preview(Measures),
-    Control(Measures),
+    Preview(Quality),
+    Control(Quality),
     /// A burst of a later release.
     Unknown,
     /// A burst or a packet frame has ended. Its text is from the air.
     Ended {
         mode: String,
-        measures: Measures,
+        quality: Quality,
         fates: Vec<Fate>,
         summary: Option<String>,
         text: Option<String>,
@@ -52,11 +49,9 @@ impl From<Event> for Sight {
                 own_tones_hz: header.mode.0.waveform.own_tones_hz(),
                 samples: header.end_sample - header.start_sample,
             },
-            Event::Preview(quality) | Event::Early(Received { quality, .. }) => {
-                Self::Preview(Measures(quality))
-            }
+            Event::Preview(quality) | Event::Early(Received { quality, .. }) => Self::Preview(quality),
             Event::Burst(burst) => burst.into(),
-            Event::Control(heard) => Self::Control(Measures(heard.quality)),
+            Event::Control(heard) => Self::Control(heard.quality),
             Event::Unknown { .. } => Self::Unknown,
         }
     }
@@ -86,7 +81,7 @@ impl From<Received> for Sight {
             text: packet
                 .map(|packet| String::from_utf8_lossy(&packet[..packet.len().min(TEXT_BYTES)]).into_owned()),
             sender,
-            measures: Measures(burst.quality),
+            quality: burst.quality,
         }
     }
 }
@@ -106,65 +101,7 @@ impl From<Reception> for Sight {
             summary: Some(format!("{centre_hz:.0} Hz {snr_db:.0} dB, {outcome}, {percent:.1}% sure")),
             text: frame.verdict.bytes().map(ax25::monitor_line),
             sender: frame.verdict.bytes().and_then(ax25::source),
-            measures: Measures(frame.quality),
+            quality: frame.quality,
         }
-    }
-}
-
-/// A [`Quality`], which as a public type has no form in JSON of its own.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-#[serde(from = "Fields", into = "Fields")]
-pub struct Measures(pub Quality);
-
-#[derive(Serialize, Deserialize)]
-struct Fields {
-    snr_db: f32,
-    effective_snr_db: Option<f32>,
-    offset_hz: f32,
-    clock_ppm: Option<f32>,
-    delay_spread_ms: Option<f32>,
-    doppler_spread_hz: Option<f32>,
-    tones_hz: Vec<f32>,
-    /// The SNRs and confidences of each.
-    slices: Vec<(Vec<f32>, Vec<f32>)>,
-    constellation: Vec<C32>,
-    scattering: Option<ScatteringFields>,
-}
-
-type ScatteringFields = (Range<f32>, Range<f32>, usize, Vec<f32>);
-
-impl From<Measures> for Fields {
-    fn from(Measures(quality): Measures) -> Self {
-        Self {
-            snr_db: quality.snr_db,
-            effective_snr_db: quality.effective_snr_db,
-            offset_hz: quality.offset_hz,
-            clock_ppm: quality.clock_ppm,
-            delay_spread_ms: quality.delay_spread_ms,
-            doppler_spread_hz: quality.doppler_spread_hz,
-            tones_hz: quality.tones_hz,
-            slices: quality.slices.into_iter().map(|slice| (slice.snr_db, slice.confidence)).collect(),
-            constellation: quality.constellation,
-            scattering: quality
-                .scattering
-                .map(|map| (map.delays_ms, map.dopplers_hz, map.delay_bins, map.power_db)),
-        }
-    }
-}
-
-impl From<Fields> for Measures {
-    fn from(fields: Fields) -> Self {
-        let mut quality = Quality::default();
-        (quality.snr_db, quality.effective_snr_db) = (fields.snr_db, fields.effective_snr_db);
-        (quality.offset_hz, quality.clock_ppm) = (fields.offset_hz, fields.clock_ppm);
-        (quality.delay_spread_ms, quality.doppler_spread_hz) =
-            (fields.delay_spread_ms, fields.doppler_spread_hz);
-        (quality.tones_hz, quality.constellation) = (fields.tones_hz, fields.constellation);
-        quality.slices =
-            fields.slices.into_iter().map(|(snr_db, confidence)| ToneSlice { snr_db, confidence }).collect();
-        quality.scattering = fields.scattering.map(|(delays_ms, dopplers_hz, delay_bins, power_db)| {
-            Scattering { delays_ms, dopplers_hz, delay_bins, power_db }
-        });
-        Self(quality)
     }
 }

@@ -79,7 +79,6 @@ pub struct Status {
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct StationStatus {
     pub callsign: Option<String>,
-    #[serde(with = "progress")]
     pub link: Progress,
     /// Whose the link is.
     pub owner: Option<String>,
@@ -170,44 +169,5 @@ impl Feed {
 
     pub fn warn(&self, text: impl Display) {
         self.send(Telemetry::Log(Log { time_s: self.time_s, is_warning: true, text: text.to_string() }));
-    }
-}
-
-/// A form in JSON for [`Progress`], which as a public type has none of its own.
-mod progress {
-    use serde::{Deserialize, Deserializer, Serialize, Serializer};
-
-    use crate::protocol::{Phase, Progress};
-
-    const PHASES: [Phase; 6] =
-        [Phase::Idle, Phase::Waiting, Phase::Calling, Phase::Answering, Phase::Connected, Phase::Closing];
-
-    /// The phase; the peer and the two modes; the queue; and the counts.
-    type Fields = (usize, [Option<String>; 3], usize, [u64; 5]);
-
-    pub fn serialize<S: Serializer>(link: &Progress, serializer: S) -> Result<S::Ok, S::Error> {
-        let [sending, receiving] =
-            [link.sending_mode, link.receiving_mode].map(|mode| Some(mode?.to_string()));
-        let fields: Fields = (
-            PHASES.iter().position(|&phase| phase == link.phase).unwrap_or(0),
-            [link.peer.map(|call| call.to_string()), sending, receiving],
-            link.queued_bytes,
-            [link.sent_bytes, link.received_bytes, link.repeated_blocks, link.timeouts, link.combined_blocks],
-        );
-        fields.serialize(serializer)
-    }
-
-    pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Progress, D::Error> {
-        let (phase, [peer, sending, receiving], queued_bytes, counts) = Fields::deserialize(deserializer)?;
-        let mut link = Progress {
-            phase: PHASES.get(phase).copied().unwrap_or_default(),
-            queued_bytes,
-            ..Progress::default()
-        };
-        link.peer = peer.and_then(|call| call.parse().ok());
-        [link.sending_mode, link.receiving_mode] = [sending, receiving].map(|mode| mode?.parse().ok());
-        [link.sent_bytes, link.received_bytes, link.repeated_blocks, link.timeouts, link.combined_blocks] =
-            counts;
-        Ok(link)
     }
 }

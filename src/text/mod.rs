@@ -1,5 +1,25 @@
 //! Text from outside: decoding what editors save, and making it safe to show.
 
+/// Gives a type that has `Display` and `FromStr` that same form in JSON.
+macro_rules! serde_as_text {
+    ($type:ty) => {
+        impl serde::Serialize for $type {
+            fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+                serializer.collect_str(self)
+            }
+        }
+
+        impl<'de> serde::Deserialize<'de> for $type {
+            fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+                <String as serde::Deserialize>::deserialize(deserializer)?
+                    .parse()
+                    .map_err(serde::de::Error::custom)
+            }
+        }
+    };
+}
+pub(crate) use serde_as_text;
+
 /// Bytes that are not text in any encoding that can be told apart.
 #[derive(Debug, thiserror::Error)]
 #[error("line {0} is not UTF-8 or UTF-16 text; save the file as UTF-8")]

@@ -27,7 +27,7 @@ use operator::{Operator, Situation, is_control};
 use terminal::Terminal;
 use theme::Theme;
 
-use crate::station::desk::Seat;
+use crate::station::operators::Client;
 use crate::station::telemetry::{Console, Control};
 use crate::system::stop::Stop;
 
@@ -45,22 +45,22 @@ pub fn is_possible() -> bool {
 pub struct Subject<'a> {
     pub title: &'a str,
     pub console: &'a Console,
-    /// With a seat, the keys work the station.
-    pub seat: Option<&'a Seat>,
+    /// With a client, the keys work the station.
+    pub client: Option<&'a Client>,
     /// Whether this process has the radio. If so, the UI stays while the station signs off.
     pub has_radio: bool,
 }
 
 /// [`show`] for something that only receives.
 pub fn run(title: &str, console: &Console, stop: &Stop) -> io::Result<()> {
-    show(Subject { title, console, seat: None, has_radio: false }, stop)
+    show(Subject { title, console, client: None, has_radio: false }, stop)
 }
 
 /// Shows the UI until the operator quits, which asks `stop`; or that is asked; or the station ends.
 pub fn show(subject: Subject, stop: &Stop) -> io::Result<()> {
     let (mut terminal, theme, mut model) =
         (Terminal::enter()?, Theme::from_environment(), Model::new(subject.title));
-    (model.operator, model.has_radio) = (subject.seat.map(|_| Operator::default()), subject.has_radio);
+    (model.operator, model.has_radio) = (subject.client.map(|_| Operator::default()), subject.has_radio);
     let (events, mut next_frame) = (terminal_events(), Instant::now());
     while !if subject.has_radio { stop.is_insisted() } else { stop.is_asked() } {
         loop {
@@ -71,8 +71,8 @@ pub fn show(subject: Subject, stop: &Stop) -> io::Result<()> {
             }
         }
         let time_s = model.time_s();
-        if let Some((operator, seat)) = model.operator.as_mut().zip(subject.seat) {
-            seat.reports.try_iter().for_each(|report| operator.handle_report(report, time_s));
+        if let Some((operator, client)) = model.operator.as_mut().zip(subject.client) {
+            client.reports.try_iter().for_each(|report| operator.handle_report(report, time_s));
         }
         if Instant::now() >= next_frame && events.is_empty() {
             next_frame = Instant::now() + FRAME_INTERVAL;
@@ -110,7 +110,7 @@ fn press(key: KeyEvent, model: &mut Model, subject: &Subject, stop: &Stop) {
     let is_tuning = model.status.station.as_ref().is_some_and(|station| station.is_tuning);
     let situation = Situation { time_s: model.time_s(), heard: &heard, is_tuning };
     match model.operator.as_mut().map_or(Err(key), |operator| operator.handle_key(key, &situation)) {
-        Ok(order) => _ = order.zip(subject.seat).map(|(order, seat)| seat.orders.try_send(order)),
+        Ok(order) => _ = order.zip(subject.client).map(|(order, client)| client.orders.try_send(order)),
         Err(key) => _ = control(key.code).map(|control| subject.console.controls.try_send(control)),
     }
 }

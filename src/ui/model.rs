@@ -7,7 +7,7 @@ use super::operator::Operator;
 use crate::dsp::level::{db, from_db, quantile};
 use crate::dsp::{ms, seconds};
 use crate::modem::{Quality, ToneSlice};
-use crate::station::sight::{Fate, Measures, Sight};
+use crate::station::sight::{Fate, Sight};
 use crate::station::stream::Piece;
 use crate::station::telemetry::{Log, Status, Telemetry};
 use crate::survey::Figures;
@@ -188,18 +188,16 @@ impl Model {
                 self.own_tones_hz = Some((own_tones_hz, self.status.now + samples));
                 (self.arriving, self.was_previewed) = (mode, false);
             }
-            Sight::Preview(Measures(quality)) => {
+            Sight::Preview(quality) => {
                 self.was_previewed = true;
                 self.take_slices(&quality);
                 self.take_quality(quality, &self.arriving.clone());
             }
-            Sight::Control(Measures(quality)) => {
-                self.signal = Some(((quality, "control".into()), self.status.now))
-            }
+            Sight::Control(quality) => self.signal = Some(((quality, "control".into()), self.status.now)),
             Sight::Unknown => {
                 self.note(self.time_s(), Weight::Notable, "A burst from a later release of codem.")
             }
-            Sight::Ended { mode, measures: Measures(quality), fates, summary, text, sender } => {
+            Sight::Ended { mode, quality, fates, summary, text, sender } => {
                 fates.into_iter().for_each(|fate| remember(&mut self.fates, fate));
                 summary.iter().for_each(|line| self.note(self.time_s(), Weight::Routine, line));
                 text.iter().for_each(|line| self.note(self.time_s(), Weight::Text, line));

@@ -10,7 +10,7 @@ pub use field::{Field, is_control};
 use super::log::{Entry, Weight, remember};
 use crate::app::transfer::MAX_FILE_BYTES;
 use crate::mac::Callsign;
-use crate::station::desk::{File, LinkState, Order, Report};
+use crate::station::operators::{File, LinkState, Order, Report};
 use crate::system::files;
 
 const PAGE_LINES: usize = 5;
@@ -47,7 +47,7 @@ pub struct Operator {
     pub chat: VecDeque<Entry>,
     pub scroll: usize,
     pub shows_chat: bool,
-    /// Whether this seat has a chat, open or being called for.
+    /// Whether this client has a chat, open or being called for.
     pub has_chat: bool,
     /// Why the last key did nothing.
     pub complaint: Option<String>,
@@ -92,7 +92,7 @@ impl Operator {
                 (Weight::Warning, format!("Did not deliver {name}: {problem}."))
             }
             Report::Received { name, .. } => (Weight::Notable, format!("Received {name}.")),
-            Report::Ok | Report::Status(_) | Report::Cq { .. } => return,
+            Report::Ok | Report::Status(_) | Report::Cq { .. } | Report::Ping { .. } => return,
         };
         if self.shows_chat {
             remember(&mut self.chat, Entry::new(time_s, weight, &text));

@@ -11,7 +11,7 @@ use crate::dsp::ms;
 use crate::modem::packet::{Modulator, PacketMode, ax25};
 use crate::modem::{self, Band, Burst, Mode, Options, Service, Transmission};
 use crate::station::Listener;
-use crate::station::desk::{LinkState, Report};
+use crate::station::operators::{LinkState, Report};
 use crate::station::telemetry::{StationStatus, Status, Telemetry, connect};
 
 /// A screen that has just heard a packet of escape codes at 20 dB, 30 Hz off tune, and clipping.

@@ -11,7 +11,7 @@ use crate::mac::{Callsign, Purpose};
 use crate::protocol::Settings;
 use crate::stack::Transceiver;
 use crate::station::audio_io::Counterpart;
-use crate::station::desk::{Desk, File, LinkState, Order, Report, Seat};
+use crate::station::operators::{self, Client, File, LinkState, Order, Report};
 use crate::station::telemetry::{self, Feed};
 use crate::station::{self, Services};
 use crate::system::stop::Stop;
@@ -32,7 +32,7 @@ pub struct FarEnd<'a> {
     pub started: Option<Instant>,
     station: Transceiver,
     services: Services<'a>,
-    seat: Seat,
+    client: Client,
     feed: Feed,
     /// Outward and back.
     paths: [Channel; 2],
@@ -49,9 +49,7 @@ impl<'a> FarEnd<'a> {
         store: &'a mut MemoryStore,
         stop: Stop,
     ) -> Self {
-        let (desk, door) = Desk::open(call);
-        let mut services = Services::new(Some(store), None);
-        services.desk = Some(desk);
+        let (server, entrance) = operators::Server::new(call);
         let far_end = Self {
             delivery: None,
             started: None,
@@ -59,8 +57,8 @@ impl<'a> FarEnd<'a> {
                 answers: vec![Purpose::Files],
                 ..Settings::new(call, seed)
             }),
-            services,
-            seat: door.enter(""),
+            services: Services::new(server, store),
+            client: entrance.connect(""),
             feed: telemetry::connect(false).0,
             paths,
             arriving: vec![0.0; Channel::CHUNK_SAMPLES],
@@ -76,11 +74,11 @@ impl<'a> FarEnd<'a> {
 
     fn order(&self, order: Order) {
         // A simulated operator with too much to say just says less.
-        let _ = self.seat.orders.try_send(order);
+        let _ = self.client.orders.try_send(order);
     }
 
     fn react(&mut self, report: Report) {
-        let (link, time_s) = (self.station.link.progress(), seconds(self.station.core.now()));
+        let (link, time_s) = (self.station.link.progress(), seconds(self.station.driver.now()));
         let is_peer = |from: &str| link.peer.is_some_and(|peer| peer.to_string() == from);
         let text = match report {
             Report::Link { state: LinkState::Connected, chat: true, peer, .. } => {
@@ -110,7 +108,7 @@ impl<'a> FarEnd<'a> {
 
 impl Counterpart for FarEnd<'_> {
     fn read(&mut self) -> Result<Option<Vec<f32>>, station::Error> {
-        let due = Duration::from_secs_f64(seconds(self.station.core.now()));
+        let due = Duration::from_secs_f64(seconds(self.station.driver.now()));
         match self.started {
             _ if self.stop.is_asked() => return Ok(None),
             Some(started) => std::thread::sleep(due.saturating_sub(started.elapsed())),
@@ -124,12 +122,9 @@ impl Counterpart for FarEnd<'_> {
         let sent = self.station.process(&self.paths[0].process(audio));
         self.arriving = self.paths[1].process(&sent);
         let (now, link) =
-            (Moment { wall: Instant::now(), samples: self.station.core.now() }, &mut self.station.link);
-        while let Some(notice) = link.poll_notice() {
-            self.services.handle_notice(&notice, link, now, &self.feed);
-        }
+            (Moment { wall: Instant::now(), samples: self.station.driver.now() }, &mut self.station.link);
         self.services.serve(link, now, &self.feed);
-        while let Ok(report) = self.seat.reports.try_recv() {
+        while let Ok(report) = self.client.reports.try_recv() {
             self.react(report);
         }
         Ok(())

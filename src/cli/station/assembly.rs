@@ -6,16 +6,16 @@ use std::time::Duration;
 
 use super::options::KissMode;
 use super::{Options, watch};
+use crate::app::transfer::MemoryStore;
 use crate::cli::guards::refuse_audio_on_terminal;
 use crate::cli::{About, Failure, Outcome};
-use crate::mac::Timing;
+use crate::mac::{Callsign, Timing};
 use crate::modem::packet::Modulator;
 use crate::protocol::{Settings, fits};
 use crate::radio::{self, Method, Ptt, Wiring};
 use crate::stack::Link;
 use crate::station::audio_io::{AudioIo, CardNames, Cards, LockStep, Pipe};
-use crate::station::desk::Door;
-use crate::station::{self, Engine, Listener, Services, Transmitter, control, telemetry};
+use crate::station::{self, Engine, Listener, Services, Transmitter, control, operators, telemetry};
 use crate::system::files;
 use crate::system::platform::refuse_suspension;
 use crate::system::stop::Stop;
@@ -41,6 +41,12 @@ impl Options {
             allows_2700_hz: self.bandwidth == super::Width::Extended,
             mode: self.mode,
             datagram_mode,
+            packet: if let Some(KissMode::Packet(mode)) = self.kiss_mode {
+                Some(Modulator::new(mode, self.centre))
+            } else {
+                None
+            },
+            ignores_pings: self.ignore_pings,
             compress: !self.no_compression,
             morse_id: self.morse_id,
             timing: Timing { lead_ms: self.lead_ms, tail_ms: self.tail_ms, latency_ms: 0 },
@@ -54,6 +60,11 @@ impl Options {
     pub fn refuse_host_ptt(&self) -> Outcome {
         let message = "only `codem station` has a host to key the radio; choose another --ptt";
         if self.ptt == Method::Host { Err(Failure::Setup(message.into())) } else { Ok(()) }
+    }
+
+    pub fn refuse_own_call(&self, call: Callsign) -> Outcome {
+        let message = format!("{call} is this station; give the other one's callsign");
+        if self.call == Some(call) { Err(Failure::Setup(message)) } else { Ok(()) }
     }
 
     pub fn is_piped(&self) -> bool {
@@ -134,8 +145,34 @@ impl Options {
 
 /// How operators reach a station.
 pub struct Access {
-    pub door: Door,
+    pub entrance: operators::Listener,
     pub server: Option<control::Server>,
+}
+
+/// A station that runs only for one command, which is its only client. It answers nothing.
+pub struct Errand<'a> {
+    options: &'a Options,
+    settings: Settings,
+    server: operators::Server,
+}
+
+impl<'a> Errand<'a> {
+    pub fn new(options: &'a Options) -> Outcome<(Self, operators::Client)> {
+        let settings = Settings { ignores_pings: true, ..options.settings()? };
+        options.refuse_host_ptt()?;
+        let (mut server, entrance) = operators::Server::new(settings.callsigns[0]);
+        server.is_temporary = true;
+        Ok((Self { options, settings, server }, entrance.connect("this command")))
+    }
+
+    pub fn operate(
+        self,
+        greeting: &[String],
+        work: impl FnOnce(Engine, &Stop) -> Result<(), station::Error> + Send,
+    ) -> Outcome {
+        let mut store = MemoryStore::default();
+        operate(self.options, self.settings, Services::new(self.server, &mut store), greeting, None, work)
+    }
 }
 
 /// Opens the radio and its audio, and shows the station while `work` runs it.
@@ -178,16 +215,14 @@ pub fn operate(
     if let Some(path) = &options.log {
         listener.log_to(path).writing(path)?;
     }
-    let mut link = Link::new(settings);
-    link.pings.is_silent = options.ignore_pings || services.errand.is_some() || services.pinger.is_some();
     if let Some(KissMode::Packet(mode)) = options.kiss_mode.filter(|_| services.kiss.is_some()) {
-        link.datagrams.packet = Some(Modulator::new(mode, options.centre));
         listener.hear_packets(Some(mode));
     }
+    let link = Link::new(settings);
     let engine = Engine::new(io, transmitter, listener, link, services);
     let console = match access.and_then(|access| access.server.as_ref()) {
         Some(server) => server.relay(console),
         None => console,
     };
-    watch(title.as_deref(), &console, access.map(|access| &access.door), &stop, || work(engine, &stop))
+    watch(title.as_deref(), &console, access.map(|access| &access.entrance), &stop, || work(engine, &stop))
 }

@@ -5,18 +5,18 @@ use std::panic::resume_unwind;
 use indicatif::ProgressBar;
 
 use crate::cli::{Outcome, note, progress};
-use crate::station::desk::Door;
+use crate::station::operators;
 use crate::station::telemetry::{Console, Telemetry};
 use crate::system::stop::Stop;
 use crate::text::{clock, printable};
 use crate::{station, ui};
 
 /// Runs `work` on a thread of its own until it ends or the operator quits. A title asks for the UI,
-/// which works the station if there is a door to it.
+/// which works the station if there is an entrance to it.
 pub fn watch(
     title: Option<&str>,
     console: &Console,
-    door: Option<&Door>,
+    entrance: Option<&operators::Listener>,
     stop: &Stop,
     work: impl FnOnce() -> Result<(), station::Error> + Send,
 ) -> Outcome {
@@ -26,8 +26,8 @@ pub fn watch(
             let _stop_afterwards = stop.on_drop();
             match title {
                 Some(title) => {
-                    let seat = door.map(Door::sit_at_terminal);
-                    ui::show(ui::Subject { title, console, seat: seat.as_ref(), has_radio: true }, stop)
+                    let client = entrance.map(operators::Listener::connect_terminal);
+                    ui::show(ui::Subject { title, console, client: client.as_ref(), has_radio: true }, stop)
                 }
                 None => {
                     log(console);

@@ -1,13 +1,13 @@
 //! KISS frames in a stream of bytes.
 
-use crate::protocol::datagram::MAX_BYTES;
+use crate::protocol::MAX_DATAGRAM_BYTES;
 
 const FEND: u8 = 0xc0;
 const FESC: u8 = 0xdb;
 const TFEND: u8 = 0xdc;
 const TFESC: u8 = 0xdd;
 /// The largest datagram, with ACKMODE's tag.
-const KEPT_BYTES: usize = MAX_BYTES + 2;
+const KEPT_BYTES: usize = MAX_DATAGRAM_BYTES + 2;
 
 /// A frame between delimiters of its own; some clients lose one that shares them.
 pub fn encode(frame: &[u8]) -> Vec<u8> {

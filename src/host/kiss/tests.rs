@@ -3,7 +3,7 @@ use std::net::TcpStream;
 
 use super::*;
 use crate::host::port::testing::{WEB_REQUESTS, arrived, connect, is_closed};
-use crate::protocol::Notice;
+use crate::protocol::{Indication, Notice};
 use crate::stack::tests::air::Air;
 use crate::testing::random_bytes;
 
@@ -25,7 +25,11 @@ impl Bench {
     fn exchange(&mut self, mut bytes: &[u8], duration_s: u64) -> Vec<Vec<u8>> {
         for second in 0.. {
             bytes = &bytes[self.client.write(bytes).unwrap_or(0)..];
-            self.dropped.extend(self.server.serve(&mut self.air.stations[0].link.datagrams));
+            let link = &mut self.air.stations[0].link;
+            self.dropped.extend(self.server.serve(link));
+            while let Some(Indication::DatagramSent(ticket)) = link.poll_indication() {
+                self.server.acknowledge(ticket);
+            }
             if second >= duration_s && bytes.is_empty() {
                 break;
             }
@@ -52,9 +56,9 @@ fn commands_are_answered_here_and_never_transmitted() {
 #[test]
 fn an_ackmode_frame_goes_as_data_and_its_tag_returns_once_it_is_on_the_air() {
     let mut bench = Bench::new();
-    bench.air.stations[0].link.set_busy(true);
+    bench.air.stations[0].link.mac.is_busy = true;
     assert!(bench.exchange(&encode(b"\x0c\x04\xddpayload"), 20).is_empty());
-    bench.air.stations[0].link.set_busy(false);
+    bench.air.stations[0].link.mac.is_busy = false;
     assert_eq!(bench.exchange(&[], 20), [b"\x0c\x04\xdd"]);
     assert_eq!(bench.air.stations[1].notices, [Notice::Datagram(b"\0payload".to_vec())]);
 }

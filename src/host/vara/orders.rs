@@ -1,18 +1,18 @@
 //! What each of the host's commands does.
 
-use super::{Request, Server, State};
+use super::{Server, State};
 use crate::host::command::Command;
 use crate::mac::{Callsign, Purpose};
 use crate::modem::Band;
 use crate::protocol::Phase;
-use crate::stack::Link;
+use crate::stack::{self, Link};
 
 /// Some clients look for VARA's own words at the start, and a version that has what they need.
 const VERSION: &str = concat!("VERSION VARA HF v4.9.0 compatible, codem ", env!("CARGO_PKG_VERSION"));
 
 impl Server {
     /// Carries out a command and answers it.
-    pub(super) fn obey(&mut self, command: Command, link: &mut Link) -> Option<Request> {
+    pub(super) fn obey(&mut self, command: Command, link: &mut Link) -> Option<stack::Command> {
         let host = self.host.as_mut()?;
         let (mut reply, mut afterword, mut request) = ("OK".to_owned(), None, None);
         match command {
@@ -39,11 +39,11 @@ impl Server {
                 _ => {}
             },
             Command::Abort if matches!(self.state, State::Idle | State::Ending(_)) => {
-                request = Some(Request::Tune(None))
+                request = Some(stack::Command::EndTune)
             }
             Command::Abort => {
                 link.abort();
-                request = Some(Request::Cut);
+                request = Some(stack::Command::Cut);
             }
             Command::Bandwidth(hz) => {
                 host.bandwidth_hz = hz;
@@ -67,9 +67,9 @@ impl Server {
                 if self.state == State::Idle && link.progress().phase == Phase::Idle =>
             {
                 host.tune_db = level_db;
-                request = Some(Request::Tune(Some(level_db)));
+                request = Some(stack::Command::Tune(level_db));
             }
-            Command::Tune(None) => request = Some(Request::Tune(None)),
+            Command::Tune(None) => request = Some(stack::Command::EndTune),
             Command::AskTune => reply = format!("TUNE {}", host.tune_db),
             Command::Accepted => {}
             Command::Tune(Some(_)) | Command::Wrong => reply = "WRONG".into(),

@@ -15,7 +15,7 @@ struct Bench {
     commands: TcpStream,
     data: TcpStream,
     started: Instant,
-    requests: Vec<Request>,
+    requests: Vec<stack::Command>,
 }
 
 impl Bench {
@@ -259,7 +259,7 @@ fn a_web_page_is_closed_with_nothing_obeyed() {
         let mut bench = Bench::new();
         bench.commands.write_all(&[request, b"\rTUNE -1\rCQFRAME N0AAA 500\r"].concat()).unwrap();
         assert!((0..50).flat_map(|_| bench.step()).next().is_none() && is_closed(&mut bench.commands));
-        assert!(bench.air.frames.is_empty() && !bench.requests.contains(&Request::Tune(Some(-1.0))));
+        assert!(bench.air.frames.is_empty() && !bench.requests.contains(&stack::Command::Tune(-1.0)));
     }
 }
 
@@ -274,7 +274,7 @@ fn the_data_port_carries_what_looks_like_a_web_request() {
 fn abort_ends_a_tuning_tone() {
     let mut bench = Bench::new();
     bench.until("TUNE -5\rABORT\r", "OK");
-    assert_eq!(bench.requests, [Request::Tune(Some(-5.0)), Request::Tune(None)]);
+    assert_eq!(bench.requests, [stack::Command::Tune(-5.0), stack::Command::EndTune]);
 }
 
 #[test]
@@ -291,13 +291,13 @@ fn a_host_is_given_only_calls_to_its_own_callsigns_spelt_its_own_way() {
 #[test]
 fn a_hosts_morse_and_cq_go_with_it() {
     let mut bench = Bench::new();
-    bench.air.stations[0].link.set_busy(true);
+    bench.air.stations[0].link.mac.is_busy = true;
     bench.until("CWID ON\rIGNOREKISSDCD ON\rCQFRAME N0AAA 500\r", "OK");
     bench.commands.shutdown(std::net::Shutdown::Both).unwrap();
     bench.step();
     let link = &mut bench.air.stations[0].link;
     assert!(!link.settings.morse_id && !link.settings.datagrams_ignore_busy);
-    link.set_busy(false);
+    link.mac.is_busy = false;
     bench.air.run_for(30);
     assert!(bench.air.frames.is_empty());
 }

@@ -2,15 +2,14 @@
 //! call each other fall out of step. Then comes a run of brief tries, for a gateway that scans.
 
 use super::session::reply_window;
+use super::timer::{Timer, Timers};
 use super::transport::{self, Word, class_like};
 use crate::dsp::ms;
-use crate::mac::Timing;
-use crate::mac::context::Context;
+use crate::mac::access::Access;
 use crate::mac::setup::{Call, Setup};
-use crate::mac::timer::{Timer, Timers};
+use crate::mac::{Mac, Timing};
 use crate::modem::{Band, Burst, Control, Family, Mode};
-use crate::protocol::notice::Ending;
-use crate::protocol::settings::Settings;
+use crate::protocol::{Ending, Settings};
 
 /// One try: its family, and the SNR on a poor channel that it is made for.
 #[derive(Clone, Copy)]
@@ -119,10 +118,9 @@ impl Calling {
         Mode::for_poor(self.band, self.mode.rating().poor_db)
     }
 
-    /// `is_busy` is the busy detector's verdict.
-    pub fn poll(&mut self, is_busy: bool, settings: &Settings, context: &mut Context) -> Option<Burst> {
-        let Context { timers, random, .. } = context;
-        if let Some(free_at) = timers.get(Timer::Backoff).filter(|&free_at| timers.now < free_at) {
+    pub fn poll(&mut self, settings: &Settings, mac: &mut Mac) -> Option<Burst> {
+        let (is_busy, Mac { timers, random, .. }) = (mac.is_busy, mac);
+        if let Some(free_at) = timers.get(Access::Backoff).filter(|&free_at| timers.now < free_at) {
             // Others have the channel. Afterwards the call starts afresh, with all its time.
             (self.tries, self.ignores_signal, self.has_rivals) = (0, false, true);
             timers.stop([Timer::CallTimeout]);
@@ -133,7 +131,7 @@ impl Calling {
             return None;
         }
         let defers_to_signal = is_busy && !self.ignores_signal && timers.is_running(Timer::CallPatience);
-        if defers_to_signal || timers.is_running(Timer::Hold) {
+        if defers_to_signal || timers.is_running(Access::Hold) {
             self.is_deferring = true;
             return None;
         }
@@ -148,12 +146,12 @@ impl Calling {
         Some(Setup::Call(self.call).emit(self.mode))
     }
 
-    pub fn handle_sent(&mut self, settings: &Settings, context: &mut Context) {
-        self.unkeyed_at = context.timers.now;
+    pub fn handle_sent(&mut self, settings: &Settings, mac: &mut Mac) {
+        self.unkeyed_at = mac.timers.now;
         let wait = match self.nth_try(self.tries - 1) {
             Try::Brief(_) => {
                 let narrow = if self.band == Band::Narrow { self.mode.class().samples() as u64 } else { 0 };
-                BRIEF_WAIT_SAMPLES.0 + narrow + context.random.below(BRIEF_WAIT_SAMPLES.1 as usize) as u64
+                BRIEF_WAIT_SAMPLES.0 + narrow + mac.random.below(BRIEF_WAIT_SAMPLES.1 as usize) as u64
             }
             _ => {
                 let like = |family: Family| class_like(family, Band::Narrow, self.mode.class(), self.band);
@@ -171,12 +169,12 @@ impl Calling {
                 let assumed = if is_early { Timing::default() } else { ASSUMED_TIMING };
                 reply_window(settings.timing, assumed, answer)
                     + yielding
-                    + context.random.below(slot as usize) as u64
+                    + mac.random.below(slot as usize) as u64
             }
         };
-        let due = context.timers.now + wait;
-        context.timers.set(Timer::CallTry, due);
-        context.timers.set(Timer::CallPatience, due + settings.busy_wait_samples());
+        let due = mac.timers.now + wait;
+        mac.timers.set(Timer::CallTry, due);
+        mac.timers.set(Timer::CallPatience, due + settings.busy_wait_samples());
     }
 
     fn nth_try(&self, index: usize) -> Try {
@@ -190,14 +188,9 @@ impl Calling {
 
     fn mode_of(&self, index: usize) -> Mode {
         let serial = |snr_db: f32| {
-            let modes = || Mode::serial(self.band);
-            let holding = modes().filter(|mode| {
+            Mode::fastest_of(Mode::serial(self.band), |mode| {
                 mode.rating().poor_db + mode.rating().papr_db <= snr_db && mode.packet_bytes() >= 32
-            });
-            holding
-                .max_by(|a, b| a.net_bps().total_cmp(&b.net_bps()))
-                .or(modes().next())
-                .expect("every band has modes")
+            })
         };
         match self.nth_try(index) {
             Try::Multicarrier(snr_db) => Mode::for_poor(self.band, snr_db),

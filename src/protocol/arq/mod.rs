@@ -1,11 +1,15 @@
-//! Links between two stations, with hybrid ARQ.
+//! Links between two stations, with hybrid ARQ or with whole blocks. `docs/formats/link.md` is the
+//! specification.
 
-pub mod calling;
-pub mod connection;
-pub mod frame;
-pub mod inbound;
-pub mod outbound;
-pub mod rate;
-pub mod records;
-pub mod session;
-pub mod transport;
+mod calling;
+mod endpoint;
+mod frame;
+mod inbound;
+mod outbound;
+mod rate;
+mod records;
+mod session;
+mod timer;
+mod transport;
+
+pub use endpoint::Arq;

@@ -13,15 +13,13 @@ use turns::{Turn, Turns};
 
 use super::inbound::Inbound;
 use super::outbound::Outbound;
+use super::timer::{Timer, Timers};
 use super::transport::{self, Keys, Streams, Transport};
 use crate::dsp::ms;
 use crate::mac::setup::Call;
-use crate::mac::timer::{Timer, Timers};
 use crate::mac::{Callsign, Timing};
 use crate::modem::{Band, Family, LengthClass, Mode, Quality, Rating, Receiver};
-use crate::protocol::account::Account;
-use crate::protocol::notice::{Ending, Phase, Progress};
-use crate::protocol::settings::Settings;
+use crate::protocol::{Account, Ending, Phase, Progress, Settings};
 
 /// Added to the other station's tail before keying: its receiver has to recover.
 const GUARD_SAMPLES: u64 = ms(60);

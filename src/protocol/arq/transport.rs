@@ -9,7 +9,7 @@ pub use interface::{Flags, Keys, Streams, Transport, Word};
 
 use super::frame::{Key, Kind, Status};
 use crate::modem::{Band, Control, Family, LengthClass, Quality, Rating};
-use crate::protocol::settings::Settings;
+use crate::protocol::Settings;
 
 /// The transport of this family, which starts from a call or its answer heard with this quality.
 pub fn open(

@@ -3,22 +3,26 @@
 
 mod path;
 mod pieces;
+#[cfg(test)]
+mod tests;
 
 use std::collections::VecDeque;
 
 use path::Path;
-pub use pieces::MAX_BYTES;
 use pieces::{Reassembly, fragment};
 
-use super::settings::{Settings, fits};
+use super::{
+    Activity, Context, Indication, MAX_DATAGRAM_BYTES, NotQueued, Notice, Protocol, Request, Settings,
+    Ticket, fits,
+};
 use crate::dsp::{ms, samples};
 use crate::fec::bits::Sequence;
-use crate::mac::access::HOLD_SAMPLES;
-use crate::mac::context::Context;
-use crate::mac::keying::Part;
-use crate::mac::timer::{Timer, Timers};
+use crate::mac::access::{self, HOLD_SAMPLES};
+use crate::mac::setup::Setup;
+use crate::mac::timer::{self, Timers};
+use crate::mac::{Keying, Mac, Part, Sent, Signature};
 use crate::modem::packet::{FRAME_BYTES, Modulator};
-use crate::modem::{Band, Burst, Mode, Received};
+use crate::modem::{Band, Burst, Event, Mode, Received, Service};
 
 const QUEUE_DATAGRAMS: usize = 1024;
 const QUEUE_BYTES: usize = 512 << 10;
@@ -37,32 +41,33 @@ const ANSWER_SAMPLES: u64 = ms(30_000);
 /// the first, it takes one of the next sixteen short ones 99 times in 100, and is noticed in the last.
 const YIELDED_SLOTS: u64 = 6;
 
-/// Why a datagram is not taken.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Refusal {
-    BadLength,
-    /// Too short or too long for AX.25.
-    NotPacket,
-    QueueFull,
+#[derive(Clone, Copy)]
+enum Timer {
+    /// The next chance to send datagrams.
+    Slot,
+    /// Runs while this station's own datagrams could come back to it.
+    Echo,
 }
 
-/// The owner's name for a datagram whose transmission it wants to know of.
-pub type Ticket = u64;
+impl timer::Timer for Timer {
+    fn index(self) -> usize {
+        self as usize
+    }
+}
 
 /// The queue of datagrams to send, and the pieces of those being received.
 pub struct Datagrams {
     /// A slot is taken with probability (`persistence` + 1) / 256.
-    pub persistence: u8,
-    pub slot_samples: u64,
-    /// If set, frames go as AX.25 packet in place of native bursts, without their type byte.
-    pub packet: Option<Modulator>,
+    persistence: u8,
+    slot_samples: u64,
+    /// Of packet frames, if a host has set it.
+    preamble_s: Option<f64>,
     /// How many of the queue are in the packet keying that is on the air.
     packets_on_air: usize,
-    pub path: Path,
+    path: Path,
     queue: VecDeque<(Vec<u8>, Option<Ticket>)>,
     /// Bursts that have yet to go out whole. The last of a datagram has its ticket.
     bursts: VecDeque<(Burst, Option<Ticket>)>,
-    sent_tickets: Vec<Ticket>,
     /// The bursts of the last keying, by which its echo is known.
     last_keying: Vec<Burst>,
     /// Until then, the next keying is this station's turn in a conversation.
@@ -75,12 +80,12 @@ impl Default for Datagrams {
         Self {
             persistence: 63,
             slot_samples: DEFAULT_SLOT_SAMPLES,
-            packet: None,
+            preamble_s: None,
             packets_on_air: 0,
             path: Path::default(),
             queue: VecDeque::new(),
             bursts: VecDeque::new(),
-            sent_tickets: Vec::new(),
+
             last_keying: Vec::new(),
             turn_until: 0,
             reassembly: Reassembly::default(),
@@ -88,41 +93,40 @@ impl Default for Datagrams {
     }
 }
 
-impl Datagrams {
-    /// Queues a datagram of 1 to [`MAX_BYTES`] bytes.
-    pub fn push(&mut self, datagram: Vec<u8>, ticket: Option<Ticket>) -> Result<(), Refusal> {
-        if !(1..=MAX_BYTES).contains(&datagram.len()) {
-            return Err(Refusal::BadLength);
+impl Protocol for Datagrams {
+    fn activity(&self) -> Activity {
+        if self.queue.is_empty() && self.bursts.is_empty() { Activity::Idle } else { Activity::Queued }
+    }
+
+    fn handle_request(&mut self, request: &Request, context: &mut Context) -> Option<Result<(), NotQueued>> {
+        match *request {
+            Request::Datagram(ref datagram, ticket) => {
+                return Some(self.push(datagram, ticket, context.settings));
+            }
+            Request::Persistence(persistence) => self.persistence = persistence,
+            Request::SlotSamples(samples) => self.slot_samples = samples,
+            Request::PreambleSeconds(seconds) => self.preamble_s = Some(seconds),
+            _ => return None,
         }
-        if self.packet.is_some() && !FRAME_BYTES.contains(&(datagram.len() - 1)) {
-            return Err(Refusal::NotPacket);
+        Some(Ok(()))
+    }
+
+    fn handle_event(&mut self, event: &Event, context: &mut Context) -> bool {
+        match event {
+            Event::Burst(burst) if burst.announcement.service == Service::Kiss => {
+                let datagram = self.handle_burst(burst, &context.mac.timers);
+                datagram.into_iter().for_each(|datagram| context.notify(Notice::Datagram(datagram)));
+            }
+            Event::Burst(burst) if Setup::of(burst).is_some() => self.path.handle_burst(burst),
+            _ => {}
         }
-        if self.queue.len() == QUEUE_DATAGRAMS || self.queued_bytes() + datagram.len() > QUEUE_BYTES {
-            return Err(Refusal::QueueFull);
-        }
-        self.queue.push_back((datagram, ticket));
-        Ok(())
+        false
     }
 
-    /// The tickets of the datagrams that have been on the air, whole, since the last call.
-    pub fn take_sent(&mut self) -> Vec<Ticket> {
-        std::mem::take(&mut self.sent_tickets)
-    }
-
-    /// What has yet to be sent.
-    pub fn queued_bytes(&self) -> usize {
-        let whole = self.queue.iter().map(|(datagram, _)| datagram.len());
-        whole.chain(self.bursts.iter().map(|(burst, _)| burst.payload.len())).sum()
-    }
-
-    pub fn is_empty(&self) -> bool {
-        self.queue.is_empty() && self.bursts.is_empty()
-    }
-
-    /// The bursts to send now on a channel that is clear, and a mode to identify in.
-    pub fn poll(&mut self, settings: &Settings, context: &mut Context) -> Option<(Vec<Part>, Mode)> {
-        let Context { timers, random, .. } = context;
-        if self.is_empty() {
+    fn poll_transmit(&mut self, Context { mac, settings, .. }: &mut Context) -> Option<Keying> {
+        let may_send = mac.is_clear() || settings.datagrams_ignore_busy && !access::is_taken(&mac.timers);
+        let (call, Mac { timers, random, .. }) = (*settings.callsigns.first().filter(|_| may_send)?, mac);
+        if self.activity() == Activity::Idle {
             timers.stop(timers.has_expired(Timer::Slot).then_some(Timer::Slot));
             return None;
         }
@@ -138,13 +142,55 @@ impl Datagrams {
             return None;
         }
         let (band, now) = (settings.widest_band(), timers.now);
-        let identity_mode = self.path.mode(band, now, |mode| mode.burst_samples(1) as u64);
+        let mode = self.path.mode(band, now, |mode| mode.burst_samples(1) as u64);
         timers.stop([Timer::Echo]);
-        let parts = match self.packet {
-            Some(modulator) => self.next_packets(modulator),
+        let parts = match settings.packet {
+            Some(packet) => self.next_packets(Modulator {
+                preamble_s: self.preamble_s.unwrap_or(packet.preamble_s),
+                ..packet
+            }),
             None => self.next_bursts(self.mode(settings, band, now), random),
         };
-        Some((parts, identity_mode))
+        Some(Keying { parts, signature: Signature { call, mode, morse: settings.morse_id } })
+    }
+
+    /// What did not go out whole stays at the head of the queue.
+    fn handle_sent(&mut self, Sent { whole_parts, .. }: Sent, context: &mut Context) {
+        let tickets: Vec<Ticket> = match std::mem::take(&mut self.packets_on_air) {
+            0 => self.bursts.drain(..whole_parts).filter_map(|(_, ticket)| ticket).collect(),
+            frames => self.queue.drain(..whole_parts * frames).filter_map(|(_, ticket)| ticket).collect(),
+        };
+        tickets.into_iter().for_each(|ticket| context.indicate(Indication::DatagramSent(ticket)));
+        self.turn_until = 0;
+        let timers = &mut context.mac.timers;
+        timers.set(Timer::Echo, timers.now + ECHO_SAMPLES);
+        timers.set(Timer::Slot, timers.now + HOLD_SAMPLES + YIELDED_SLOTS * self.slot_samples);
+    }
+
+    fn queued_bytes(&self) -> usize {
+        let whole = self.queue.iter().map(|(datagram, _)| datagram.len());
+        whole.chain(self.bursts.iter().map(|(burst, _)| burst.payload.len())).sum()
+    }
+}
+
+impl Datagrams {
+    fn push(
+        &mut self,
+        datagram: &[u8],
+        ticket: Option<Ticket>,
+        settings: &Settings,
+    ) -> Result<(), NotQueued> {
+        if !(1..=MAX_DATAGRAM_BYTES).contains(&datagram.len()) {
+            return Err(NotQueued::BadLength);
+        }
+        if settings.packet.is_some() && !FRAME_BYTES.contains(&(datagram.len() - 1)) {
+            return Err(NotQueued::NotPacket);
+        }
+        if self.queue.len() == QUEUE_DATAGRAMS || self.queued_bytes() + datagram.len() > QUEUE_BYTES {
+            return Err(NotQueued::QueueFull);
+        }
+        self.queue.push_back((datagram.to_vec(), ticket));
+        Ok(())
     }
 
     fn mode(&self, settings: &Settings, band: Band, now: u64) -> Mode {
@@ -187,21 +233,8 @@ impl Datagrams {
         parts
     }
 
-    /// This many parts of the keying went out whole. The rest stay at the head of the queue.
-    pub fn handle_sent(&mut self, parts: usize, timers: &mut Timers) {
-        match std::mem::take(&mut self.packets_on_air) {
-            0 => self.sent_tickets.extend(self.bursts.drain(..parts).filter_map(|(_, ticket)| ticket)),
-            frames => {
-                self.sent_tickets.extend(self.queue.drain(..parts * frames).filter_map(|(_, ticket)| ticket))
-            }
-        }
-        self.turn_until = 0;
-        timers.set(Timer::Echo, timers.now + ECHO_SAMPLES);
-        timers.set(Timer::Slot, timers.now + HOLD_SAMPLES + YIELDED_SLOTS * self.slot_samples);
-    }
-
     /// Takes a burst of the KISS service, and returns the datagram that it completes.
-    pub fn handle_burst(&mut self, burst: &Received, timers: &Timers) -> Option<Vec<u8>> {
+    fn handle_burst(&mut self, burst: &Received, timers: &Timers) -> Option<Vec<u8>> {
         let (header, payload) = (burst.announcement, burst.payload());
         let is_own = |sent: &Burst| {
             sent.tag == header.tag && payload.as_ref().is_none_or(|heard| *heard == sent.payload)

@@ -5,9 +5,8 @@ use std::collections::VecDeque;
 use crate::fec::check;
 use crate::mac::wire::{Reader, put_varint};
 use crate::modem::{Burst, Mode, Service};
+use crate::protocol::MAX_DATAGRAM_BYTES;
 
-/// The largest datagram: KISS's type byte and 32 KiB. The first release takes 4097 bytes.
-pub const MAX_BYTES: usize = 1 + (32 << 10);
 /// The top two bits of the tag; the rest number the datagram.
 const VERSION: u16 = 0;
 /// How many senders' datagrams are put together at once.
@@ -56,13 +55,13 @@ impl Reassembly {
         bytes.extend_from_slice(reader.0);
         if !is_last {
             self.0.truncate(UNFINISHED - 1);
-            if bytes.len() < MAX_BYTES + check::CHECK_BYTES {
+            if bytes.len() < MAX_DATAGRAM_BYTES + check::CHECK_BYTES {
                 self.0.push_front((tag, index + 1, bytes));
             }
             return None;
         }
         let datagram = if index == 0 { &bytes } else { check::strip_crc(&bytes)? };
-        (1..=MAX_BYTES).contains(&datagram.len()).then(|| datagram.to_vec())
+        (1..=MAX_DATAGRAM_BYTES).contains(&datagram.len()).then(|| datagram.to_vec())
     }
 }
 
@@ -82,7 +81,7 @@ mod tests {
     fn every_length_arrives_exactly() {
         for mode in [Mode::all().next().unwrap(), Mode::all().max_by_key(|mode| mode.packet_bytes()).unwrap()]
         {
-            for length in (1..300).chain([1000, MAX_BYTES]) {
+            for length in (1..300).chain([1000, MAX_DATAGRAM_BYTES]) {
                 let datagram = [random_bytes(length - 1, 1), vec![0]].concat();
                 assert_eq!(receive(&fragment(&datagram, 7, mode)), [datagram]);
             }

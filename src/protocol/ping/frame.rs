@@ -1,10 +1,10 @@
 //! A ping and its answer. They are set-up bursts of kinds that the first release ignores.
 
-use super::report::Sounding;
 use crate::dsp::ms;
 use crate::mac::wire::Reader;
 use crate::mac::{Callsign, Timing};
 use crate::modem::{Burst, Mode, Received, Service};
+use crate::protocol::sounding::Sounding;
 
 /// The burst's tag: version 0, and kind 6 or 7.
 const PING_TAG: u16 = 6 << 4;

@@ -3,23 +3,19 @@
 
 mod comb;
 mod frame;
-mod report;
 #[cfg(test)]
 mod tests;
 
 use std::collections::VecDeque;
 
-pub use frame::PingFrame;
-pub use report::Sounding;
+use frame::PingFrame;
 
-use super::settings::{Settings, narrower};
+use super::sounding::{PathReport, PingEvent, Sounding};
+use super::{Activity, Context, Indication, NotQueued, Protocol, Request, narrower};
 use crate::dsp::{ms, seconds};
-use crate::mac::context::Context;
-use crate::mac::identity::{self, Signature};
-use crate::mac::keying::Part;
-use crate::mac::timer::Timer;
-use crate::mac::{Callsign, access};
-use crate::modem::{Band, Mode, Received};
+use crate::mac::access::{self, Access};
+use crate::mac::{Callsign, Keying, Part, Sent, Signature, identity, timer};
+use crate::modem::{Band, Event, Mode, Received};
 
 /// The mode of each try, in the wide band and in the narrow one. They are serial-tone modes, so that
 /// they see the path as a link will. The second is for flutter, and the others for ever weaker signals.
@@ -36,28 +32,21 @@ const ANSWER_SHARE: u64 = 10;
 const MOST_SAVED_SAMPLES: u64 = ms(40_000);
 /// The audio that is kept for measuring a comb, which allows for a decoder that is behind.
 const MEMORY_SAMPLES: usize = ms(5000) as usize;
-const MOST_EVENTS: usize = 16;
 
-/// Both directions of a path.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct PathReport {
-    /// How this station was heard, and how the other one is.
-    pub there: Sounding,
-    pub back: Sounding,
-    /// From the end of the ping to the start of its answer.
-    pub round_trip_s: f64,
-    /// The band that a link would have.
-    pub band: Band,
+#[derive(Clone, Copy)]
+enum Timer {
+    /// The comb of a ping or its answer has passed.
+    Arrival,
+    /// The next try of a ping.
+    Try,
+    /// A ping waits no longer for a clear channel.
+    Patience,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum PingEvent {
-    Report(PathReport),
-    NoAnswer,
-    /// The channel was never clear, so nothing, or nothing more, was sent.
-    ChannelBusy,
-    /// This station has answered another's ping.
-    Answered(Callsign, Sounding),
+impl timer::Timer for Timer {
+    fn index(self) -> usize {
+        self as usize
+    }
 }
 
 /// A ping of this station's.
@@ -80,8 +69,6 @@ struct Arrival {
 
 #[derive(Default)]
 pub struct Pings {
-    /// Whether other stations' pings go unanswered.
-    pub is_silent: bool,
     asking: Option<Asking>,
     arrival: Option<Arrival>,
     /// When the token bucket will be full again.
@@ -89,70 +76,44 @@ pub struct Pings {
     /// The audio up to `audio_end`.
     audio: VecDeque<f32>,
     audio_end: u64,
-    events: VecDeque<PingEvent>,
 }
 
-impl Pings {
-    /// Starts a ping, in place of any other. One [`PingEvent`] will end it.
-    pub fn start(&mut self, callee: Callsign) {
+impl Protocol for Pings {
+    fn activity(&self) -> Activity {
+        if self.asking.is_some() { Activity::Queued } else { Activity::Idle }
+    }
+
+    fn handle_request(&mut self, request: &Request, _: &mut Context) -> Option<Result<(), NotQueued>> {
+        let Request::Ping(callee) = *request else { return None };
         self.asking = Some(Asking { callee, nonce: 0, tries: 0, mode: None, ended_at: 0 });
+        Some(Ok(()))
     }
 
-    pub fn is_asking(&self) -> bool {
-        self.asking.is_some()
-    }
-
-    pub fn poll_event(&mut self) -> Option<PingEvent> {
-        self.events.pop_front()
-    }
-
-    /// Takes the receiver's audio up to `now`.
-    pub fn handle_audio(&mut self, audio: &[f32], now: u64) {
+    fn handle_audio(&mut self, audio: &[f32], end: u64) {
         self.audio.extend(audio);
         self.audio.drain(..self.audio.len().saturating_sub(MEMORY_SAMPLES));
-        self.audio_end = now;
+        self.audio_end = end;
     }
 
-    pub fn handle_burst(&mut self, burst: &Received, settings: &Settings, context: &mut Context) {
-        let Some(frame) = PingFrame::of(burst) else { return };
-        let (header, timers) = (burst.announcement, &mut context.timers);
-        let comb_end = header.end_sample + COMB_END_SAMPLES;
-        // Everyone leaves the channel free for the comb, and for an answer to be noticed.
-        access::hold(timers, comb_end + if frame.heard.is_none() { ANSWER_WAIT_SAMPLES } else { 0 });
-        let is_wanted = match (frame.heard, &self.asking) {
-            (None, _) => !self.is_silent && !settings.callsigns.contains(&frame.from),
-            (Some(_), asking) => asking
-                .as_ref()
-                .is_some_and(|asking| (asking.callee, asking.nonce) == (frame.from, frame.nonce)),
-        };
-        if is_wanted && settings.callsigns.contains(&frame.to) && header.mode.is_native() {
-            timers.set(Timer::PingArrival, comb_end + frame.timing.tail_samples() + ms(60));
-            let samples = header.start_sample..header.end_sample;
-            self.arrival = Some(Arrival { frame, mode: header.mode, sounding: Sounding::of(burst), samples });
+    fn handle_event(&mut self, event: &Event, context: &mut Context) -> bool {
+        if let Event::Burst(burst) = event {
+            self.handle_burst(burst, context);
         }
+        false
     }
 
-    /// An answer or a ping to send, if there is one. `is_clear` is whether the channel is.
-    pub fn poll(
-        &mut self,
-        is_clear: bool,
-        settings: &Settings,
-        context: &mut Context,
-    ) -> Option<(Vec<Part>, Signature)> {
+    fn poll_transmit(&mut self, context: &mut Context) -> Option<Keying> {
         if self.arrival.is_none() {
-            return self.poll_try(is_clear, settings, context);
+            return self.poll_try(context);
         }
-        let due = context.timers.get(Timer::PingArrival).filter(|&due| due <= context.timers.now)?;
+        let due = context.mac.timers.get(Timer::Arrival).filter(|&due| due <= context.mac.timers.now)?;
         let Arrival { frame, mode, sounding, samples } = self.arrival.take()?;
-        let heard = sounding.with(self.measure_comb(samples.end, mode.band(), sounding.offset_hz));
+        let comb = self.measure_comb(samples.end, mode.band(), sounding.offset_hz);
+        let heard = sounding.with(comb.passband_hz, comb.distortion_db);
         let Some(there) = frame.heard else {
-            let is_free = ![Timer::OtherLink, Timer::OtherCall]
-                .into_iter()
-                .any(|timer| context.timers.is_running(timer));
-            let is_in_time = context.timers.now < due + LATEST_ANSWER_SAMPLES;
-            return (is_free && is_in_time)
-                .then(|| self.answer(frame, mode, heard, settings, context.timers.now))
-                .flatten();
+            let is_free = !access::is_reserved(&context.mac.timers);
+            let is_in_time = context.mac.timers.now < due + LATEST_ANSWER_SAMPLES;
+            return (is_free && is_in_time).then(|| self.answer(frame, mode, heard, context)).flatten();
         };
         let round_trip_s = seconds(samples.start.saturating_sub(self.asking.as_ref()?.ended_at));
         self.end(
@@ -162,38 +123,54 @@ impl Pings {
         None
     }
 
-    /// The keying that [`Pings::poll`] gave is over.
-    pub fn handle_sent(&mut self, settings: &Settings, context: &mut Context) {
+    fn handle_sent(&mut self, _: Sent, context: &mut Context) {
         let Some((asking, mode)) =
             self.asking.as_mut().and_then(|asking| asking.mode.take().map(|mode| (asking, mode)))
         else {
             return;
         };
-        let (now, timing) = (context.timers.now, settings.timing);
+        let (now, timing) = (context.mac.now(), context.settings.timing);
         asking.ended_at = now.saturating_sub(timing.tail_samples());
         // Once the answer's header is heard, the channel is held for the rest of it. A narrow
         // station's header takes up to twice as long.
         let due = now + timing.delay_samples() + ANSWER_WAIT_SAMPLES + 2 * mode.class().samples() as u64;
-        context.timers.set(Timer::PingTry, due + context.random.below(ms(500) as usize) as u64);
-        context.timers.stop([Timer::PingPatience]);
+        context.mac.timers.set(Timer::Try, due + context.mac.random.below(ms(500) as usize) as u64);
+        context.mac.timers.stop([Timer::Patience]);
+    }
+}
+
+impl Pings {
+    fn handle_burst(&mut self, burst: &Received, context: &mut Context) {
+        let Some(frame) = PingFrame::of(burst) else { return };
+        let (header, settings, timers) = (burst.announcement, context.settings, &mut context.mac.timers);
+        let comb_end = header.end_sample + COMB_END_SAMPLES;
+        // Everyone leaves the channel free for the comb, and for an answer to be noticed.
+        access::hold(timers, comb_end + if frame.heard.is_none() { ANSWER_WAIT_SAMPLES } else { 0 });
+        let is_wanted = match (frame.heard, &self.asking) {
+            (None, _) => !settings.ignores_pings && !settings.callsigns.contains(&frame.from),
+            (Some(_), asking) => asking
+                .as_ref()
+                .is_some_and(|asking| (asking.callee, asking.nonce) == (frame.from, frame.nonce)),
+        };
+        if is_wanted && settings.callsigns.contains(&frame.to) && header.mode.is_native() {
+            timers.set(Timer::Arrival, comb_end + frame.timing.tail_samples() + ms(60));
+            let samples = header.start_sample..header.end_sample;
+            self.arrival = Some(Arrival { frame, mode: header.mode, sounding: Sounding::of(burst), samples });
+        }
     }
 
-    fn poll_try(
-        &mut self,
-        is_clear: bool,
-        settings: &Settings,
-        context: &mut Context,
-    ) -> Option<(Vec<Part>, Signature)> {
-        let timers = &mut context.timers;
-        let asking = self.asking.as_mut().filter(|_| !timers.is_running(Timer::PingTry))?;
+    fn poll_try(&mut self, context: &mut Context) -> Option<Keying> {
+        let (is_clear, settings, timers) =
+            (context.mac.is_clear(), context.settings, &mut context.mac.timers);
+        let asking = self.asking.as_mut().filter(|_| !timers.is_running(Timer::Try))?;
         // The busy detector needs its first seconds to learn the noise.
-        timers.start(Timer::PingPatience, settings.busy_wait_samples().max(ms(5000)));
-        let is_answer_arriving = asking.tries > 0 && timers.is_running(Timer::Hold);
+        timers.start(Timer::Patience, settings.busy_wait_samples().max(ms(5000)));
+        let is_answer_arriving = asking.tries > 0 && timers.is_running(Access::Hold);
         if asking.tries == TRIES.len() && !is_answer_arriving {
             self.end(PingEvent::NoAnswer, context);
             return None;
-        } else if !is_clear || timers.is_running(Timer::Backoff) {
-            if timers.has_expired(Timer::PingPatience) {
+        } else if !is_clear || timers.is_running(Access::Backoff) {
+            if timers.has_expired(Timer::Patience) {
                 self.end(PingEvent::ChannelBusy, context);
             }
             return None;
@@ -201,10 +178,13 @@ impl Pings {
         let (from, mode) =
             (*settings.callsigns.first()?, mode_of(TRIES[asking.tries], settings.widest_band()));
         (asking.tries, asking.nonce, asking.mode) =
-            (asking.tries + 1, context.random.word() as u8, Some(mode));
+            (asking.tries + 1, context.mac.random.word() as u8, Some(mode));
         let frame =
             PingFrame { from, to: asking.callee, nonce: asking.nonce, timing: settings.timing, heard: None };
-        Some((parts(frame, mode), Signature { call: from, mode, morse: settings.morse_id }))
+        Some(Keying {
+            parts: parts(frame, mode),
+            signature: Signature { call: from, mode, morse: settings.morse_id },
+        })
     }
 
     fn answer(
@@ -212,9 +192,9 @@ impl Pings {
         ping: PingFrame,
         mode: Mode,
         heard: Sounding,
-        settings: &Settings,
-        now: u64,
-    ) -> Option<(Vec<Part>, Signature)> {
+        context: &mut Context,
+    ) -> Option<Keying> {
+        let (settings, now) = (context.settings, context.mac.now());
         let band = narrower(mode.band(), settings.widest_band());
         let mode = if band == mode.band() {
             mode
@@ -231,8 +211,8 @@ impl Pings {
             return None;
         }
         self.full_at = full_at;
-        self.tell(PingEvent::Answered(ping.from, heard));
-        Some((parts, signature))
+        context.indicate(Indication::Ping(ping.from, PingEvent::Answered(heard)));
+        Some(Keying { parts, signature })
     }
 
     fn measure_comb(&mut self, burst_end: u64, band: Band, offset_hz: f32) -> comb::CombReading {
@@ -244,16 +224,11 @@ impl Pings {
 
     /// Ends this station's ping. The sign-off sends any Morse that is owed.
     fn end(&mut self, event: PingEvent, context: &mut Context) {
-        self.asking = None;
-        context.timers.stop([Timer::PingTry, Timer::PingPatience]);
-        let due = context.timers.now + access::HOLD_SAMPLES;
-        identity::plan_sign_off(&mut context.timers, due);
-        self.tell(event);
-    }
-
-    fn tell(&mut self, event: PingEvent) {
-        self.events.drain(..self.events.len().saturating_sub(MOST_EVENTS - 1));
-        self.events.push_back(event);
+        let Some(Asking { callee, .. }) = self.asking.take() else { return };
+        context.mac.timers.stop([Timer::Try, Timer::Patience]);
+        let due = context.mac.timers.now + access::HOLD_SAMPLES;
+        identity::plan_sign_off(&mut context.mac.timers, due);
+        context.indicate(Indication::Ping(callee, event));
     }
 }
 

@@ -3,6 +3,7 @@ use crate::channel::{Channel, Conditions, Filter, PEAK_POWER, Preset};
 use crate::dsp::samples;
 use crate::mac::setup::Setup;
 use crate::mac::tone;
+use crate::protocol::Settings;
 use crate::sim::link::Contact;
 use crate::stack::Transceiver;
 
@@ -27,7 +28,7 @@ impl Pair {
 
     /// Pings, while the first station also hears `interference` over and over.
     fn ping(&mut self, interference: &[f32]) -> (PingEvent, f64) {
-        self.stations[0].link.pings.start("N0BBB".parse().unwrap());
+        self.stations[0].link.request(&Request::Ping("N0BBB".parse().unwrap())).unwrap();
         for now in (0..samples(120.0)).step_by(Channel::CHUNK_SAMPLES) {
             let added = interference.iter().cycle().skip(now % interference.len().max(1));
             self.heard[0].iter_mut().zip(added).for_each(|(sum, part)| *sum += part);
@@ -36,7 +37,7 @@ impl Pair {
                 self.keyed_samples[from] += sent.iter().filter(|&&sample| sample != 0.0).count();
                 self.heard[1 - from] = self.paths[from].process(&sent);
             }
-            if let Some(event) = self.stations[0].link.pings.poll_event() {
+            if let Some(Indication::Ping(_, event)) = self.stations[0].link.poll_indication() {
                 return (event, seconds(now as u64));
             }
         }
@@ -85,7 +86,7 @@ fn answers_are_bounded_and_can_be_turned_off() {
     let answered = (0..20).take_while(|_| matches!(pair.ping(&[]).0, PingEvent::Report(_))).count();
     assert!((8..20).contains(&answered), "{answered}");
     let mut pair = Pair::new([&conditions; 2], 1);
-    pair.stations[1].link.pings.is_silent = true;
+    pair.stations[1].link.settings.ignores_pings = true;
     assert_eq!((pair.ping(&[]).0, pair.keyed_samples[1]), (PingEvent::NoAnswer, 0));
 }
 

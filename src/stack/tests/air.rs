@@ -201,7 +201,7 @@ impl Air {
             }
             if let Some(busy_db) = self.busy_db {
                 let is_busy = (0..self.stations.len()).any(|from| self.senses(index, from, busy_db));
-                self.stations[index].link.set_busy(is_busy);
+                self.stations[index].link.mac.is_busy = is_busy;
             }
             self.serve(index);
         }

@@ -66,10 +66,10 @@ fn a_frame_decoded_too_late_is_never_answered() {
 fn a_call_waits_for_a_busy_channel_but_not_for_ever() {
     for (busy_s, expected_s) in [(7, 7.0), (60, 20.0)] {
         let mut air = Air::new(2, 1);
-        air.stations[0].link.set_busy(true);
+        air.stations[0].link.mac.is_busy = true;
         air.send(0, 1, b"x");
         air.run_for(busy_s);
-        air.stations[0].link.set_busy(false);
+        air.stations[0].link.mac.is_busy = false;
         air.finish();
         assert!((seconds(air.stations[0].keyings[0].start) - expected_s).abs() < 0.1);
     }
@@ -152,7 +152,7 @@ fn the_timer_table_holds_every_deadline() {
         let [polled, woken] = [false, true].map(|skips| {
             let mut air = Air::new(3, seed);
             air.loss_percent = 30;
-            air.stations[2].link.datagrams.push(vec![0; 100], None).unwrap();
+            air.stations[2].link.send_datagram(&[0; 100]).unwrap();
             air.send(0, 1, &random_bytes(20_000, 1));
             air.run_until(3600, |air| {
                 // The hosts of this model answer what they are told a step later.
@@ -203,7 +203,7 @@ fn a_station_that_closes_down_at_any_moment_identifies_in_seconds_and_the_other_
             });
             let asked_at = air.now;
             air.stations[leaver].link.shut_down();
-            air.run_until(40, |air| !air.stations[leaver].link.owes_transmission());
+            air.run_until(40, |air| !air.stations[leaver].link.mac.owes_transmission());
             let is_identity = |part: &Part| matches!(part, Part::Burst(Transmission::Data(burst)) if burst.service == Service::LinkSetup);
             let mut own =
                 air.frames.iter().filter(|frame| frame.from == leaver && frame.time.start > asked_at);

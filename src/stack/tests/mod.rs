@@ -1,7 +1,6 @@
 mod adaptation;
 pub mod air;
 mod audio;
-mod datagrams;
 mod etiquette;
 mod neighbours;
 mod released;

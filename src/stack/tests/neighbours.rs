@@ -3,7 +3,7 @@
 use super::air::{Air, Frame, Stage};
 use crate::dsp::{ms, seconds};
 use crate::fec::bits::Sequence;
-use crate::mac::keying::Part;
+use crate::mac::{Part, access};
 use crate::modem::harq::GroupState;
 use crate::modem::{Block, Event, Service, Transmission};
 use crate::protocol::{Ending, Notice, Phase};
@@ -18,11 +18,14 @@ fn a_third_station_defers_through_every_gap_even_if_it_hears_only_one_end() {
         air.stations[0].closes = false;
         air.run_for(5 + 3 * seed);
         air.send(2, callee, b"me next");
-        air.stations[2].link.datagrams.push(vec![0, 1], None).unwrap();
+        air.stations[2].link.send_datagram(&[0, 1]).unwrap();
         // The transfer, and then an idle link.
         for _ in 0..200 {
             air.run_for(1);
-            assert!(air.stations[2].link.is_channel_taken() && air.stations[2].keyings.is_empty(), "{seed}");
+            assert!(
+                access::is_taken(&air.stations[2].link.mac.timers) && air.stations[2].keyings.is_empty(),
+                "{seed}"
+            );
         }
         assert_eq!(air.stations[2].link.progress().phase, Phase::Waiting);
         air.stations[0].closes = true;
@@ -64,7 +67,7 @@ fn a_call_that_never_finds_the_channel_free_is_reported() {
 #[test]
 fn a_call_that_is_still_waiting_gives_way_to_one_for_this_station() {
     let mut air = Air::new(3, 1);
-    air.stations[0].link.set_busy(true);
+    air.stations[0].link.mac.is_busy = true;
     air.send(0, 2, &[]);
     air.send(1, 0, b"for you");
     air.run_for(15);

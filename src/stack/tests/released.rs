@@ -6,7 +6,7 @@ use crate::dsp::samples;
 use crate::mac::Purpose;
 use crate::mac::setup::{Call, Setup};
 use crate::modem::{Event, Options, Receiver};
-use crate::protocol::{Ending, Notice, Phase, Settings};
+use crate::protocol::{Ending, Notice, Phase, Request, Settings};
 use crate::stack::{Link, Transceiver};
 
 const STEP_SAMPLES: usize = 240;
@@ -96,7 +96,13 @@ fn a_released_callee_takes_our_file() {
         }
     };
     let mut replay = Replay { station: Transceiver::new(settings), serve, endings: Vec::new() };
-    assert!(replay.station.link.call_with_nonce(caller, callee, purpose, nonce));
+    assert!(
+        replay
+            .station
+            .link
+            .request(&Request::Call { caller: caller, callee: callee, purpose: purpose, nonce: Some(nonce) })
+            .is_ok()
+    );
     for keying in keyings("callee") {
         replay.let_it_speak();
         replay.hear(&keying);

@@ -7,7 +7,7 @@ use crate::app::transfer::{FileReceiver, FileSender, MemoryStore};
 use crate::dsp::ms;
 use crate::fec::bits::Sequence;
 use crate::mac::Purpose;
-use crate::modem::{Band, Control, Event, HeardControl, LengthClass, Quality};
+use crate::modem::{Band, Control, Event, Family, HeardControl, LengthClass, Quality};
 use crate::protocol::{Ending, Notice, Phase};
 use crate::testing::random_bytes;
 
@@ -161,24 +161,33 @@ fn a_mode_that_cannot_work_ends_the_link_at_both_ends() {
 
 #[test]
 fn false_control_words_change_nothing() {
-    let (mut air, data, mut dice) = (Air::new(2, 1), random_bytes(40_000, 1), Sequence::new(1));
-    air.loss_percent = 15;
-    air.send(0, 1, &data);
-    air.run_until(3600, |air| air.stations[1].link.is_linked());
-    air.run_until(3600, |air| {
-        let control = Control {
-            band: Band::Wide,
-            class: LengthClass::all(Band::Wide).next().unwrap(),
-            word: dice.word() >> 28,
-        };
-        let heard =
-            HeardControl { control, start_sample: air.now, end_sample: air.now, quality: Quality::default() };
-        if air.now.is_multiple_of(ms(200)) {
-            air.stations[dice.below(2)].link.handle_event(air.now, &Event::Control(heard));
-        }
-        !air.stations[0].endings().is_empty()
-    });
-    assert!(air.stations[1].received == data);
+    for (family, word_bits) in
+        [(Family::Serial, Control::SERIAL_WORD_BITS), (Family::Multicarrier, Control::WORD_BITS)]
+    {
+        let [undisturbed, disturbed] = [false, true].map(|has_false_words| {
+            let (mut air, data, mut dice) = (Air::new(2, 1), random_bytes(40_000, 1), Sequence::new(1));
+            air.stations[0].link.settings.harq = family == Family::Serial;
+            air.send(0, 1, &data);
+            air.run_until(60, |air| air.stations[0].link.is_linked());
+            air.run_until(600, |air| {
+                let class = LengthClass::of_family(family, Band::Wide).next().unwrap();
+                let control = Control { band: Band::Wide, class, word: dice.word() >> (64 - word_bits) };
+                let heard = HeardControl {
+                    control,
+                    start_sample: air.now,
+                    end_sample: air.now,
+                    quality: Quality::default(),
+                };
+                if has_false_words && air.now.is_multiple_of(ms(200)) {
+                    air.stations[dice.below(2)].link.handle_event(air.now, &Event::Control(heard));
+                }
+                !air.stations[0].endings().is_empty()
+            });
+            assert!(air.stations[1].received == data);
+            air.frames.iter().map(|frame| (frame.from, frame.time.clone())).collect::<Vec<_>>()
+        });
+        assert_eq!(undisturbed, disturbed);
+    }
 }
 
 #[test]

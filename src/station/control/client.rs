@@ -1,4 +1,4 @@
-//! A client's end, which looks just like a seat and a console in the station's own process.
+//! A client's end, which looks just like a client and a console in the station's own process.
 
 use std::io::{self, BufRead, BufReader, Write};
 use std::net::Shutdown;
@@ -9,18 +9,18 @@ use crossbeam_channel::{Receiver, bounded, select};
 
 use super::lines::{Broadcast, line};
 use super::system::{self, Stream};
-use crate::station::desk::{Order, Seat, Switch};
+use crate::station::operators::{Client, Order, Switch};
 use crate::station::telemetry::{self, Console, Control};
 
 const WAITING: usize = 256;
 
 /// Both of its receivers end when the station goes.
-pub struct Client {
-    pub seat: Seat,
+pub struct Remote {
+    pub client: Client,
     pub console: Console,
 }
 
-impl Client {
+impl Remote {
     pub fn connect(path: &Path) -> io::Result<Self> {
         let output = system::connect(path)?;
         let (input, (feed, console)) = (BufReader::new(output.try_clone()?), telemetry::connect(true));
@@ -37,7 +37,7 @@ impl Client {
                 }
             }
         });
-        Ok(Self { seat: Seat { orders, reports }, console })
+        Ok(Self { client: Client { orders, reports }, console })
     }
 }
 

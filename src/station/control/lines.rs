@@ -7,7 +7,7 @@ use crate::station::telemetry::{Log, Telemetry};
 /// The longest line: an order with files in it.
 pub const MAX_LINE_BYTES: usize = 128 << 20;
 
-/// A line from a station that is not a [`crate::station::desk::Report`].
+/// A line from a station that is not a [`crate::station::operators::Report`].
 #[derive(Serialize, Deserialize)]
 #[serde(tag = "event", rename_all = "kebab-case")]
 pub enum Broadcast {

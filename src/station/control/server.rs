@@ -14,7 +14,7 @@ use crossbeam_channel::{Receiver, Sender, TrySendError, bounded, select_biased};
 
 use super::lines::{Broadcast, MAX_LINE_BYTES, line};
 use super::system::{self, Listener, Stream};
-use crate::station::desk::{Door, MAX_SEATS, Order, Report, Seat};
+use crate::station::operators::{self, Client, MAX_CLIENTS, Order, Report};
 use crate::station::telemetry::{self, Console, Log, Telemetry};
 
 /// How many lines of log and screen may wait for a client. Further ones are lost to it.
@@ -51,7 +51,7 @@ pub struct Server {
 }
 
 impl Server {
-    pub fn bind(path: &Path, door: Door) -> io::Result<Self> {
+    pub fn bind(path: &Path, entrance: operators::Listener) -> io::Result<Self> {
         if system::connect(path).is_ok() {
             return Err(io::Error::new(ErrorKind::AddrInUse, "another station is using it"));
         }
@@ -68,9 +68,9 @@ impl Server {
                     continue;
                 };
                 let Some(count) = connections.upgrade() else { return };
-                let (door, audience) = (door.clone(), audience.clone());
-                if Arc::strong_count(&count) <= 2 * MAX_SEATS {
-                    thread::spawn(move || (admit().map(|stream| serve(stream, &door, &audience)), count));
+                let (entrance, audience) = (entrance.clone(), audience.clone());
+                if Arc::strong_count(&count) <= 2 * MAX_CLIENTS {
+                    thread::spawn(move || (admit().map(|stream| serve(stream, &entrance, &audience)), count));
                 }
             }
         });
@@ -126,9 +126,9 @@ fn broadcast(telemetry: Telemetry, audience: &Shared) -> Telemetry {
     message.into()
 }
 
-fn serve(mut stream: Stream, door: &Door, shared: &Shared) -> io::Result<()> {
+fn serve(mut stream: Stream, entrance: &operators::Listener, shared: &Shared) -> io::Result<()> {
     stream.set_write_timeout(Some(WRITE_PATIENCE))?;
-    let (Seat { orders, reports }, (queue, lines)) = (door.enter("a client"), bounded(WAITING_LINES));
+    let (Client { orders, reports }, (queue, lines)) = (entrance.connect("a client"), bounded(WAITING_LINES));
     let (input, watches) = (stream.try_clone()?, Arc::<AtomicBool>::default());
     {
         let mut audience = shared.lock();
@@ -169,7 +169,7 @@ fn read_orders(stream: Stream, orders: &Sender<Order>, watches: &AtomicBool) -> 
     }
 }
 
-/// Ends when the station has closed the seat.
+/// Ends when the station has closed the client.
 fn write_lines(
     stream: &mut Stream,
     reports: &Receiver<Report>,

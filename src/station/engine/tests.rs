@@ -4,12 +4,13 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::*;
+use crate::app::transfer::MemoryStore;
 use crate::modem::{Options, Receiver};
 use crate::protocol::{Notice, Settings};
 use crate::radio::{Ptt, Switch};
 use crate::stack::Transceiver;
 use crate::station::audio_io::{Counterpart, LockStep};
-use crate::station::telemetry;
+use crate::station::{operators, telemetry};
 
 /// Fails to key whenever its flag is set, and clears it.
 struct Flaky(Arc<AtomicBool>);
@@ -41,7 +42,10 @@ fn engine<'a>(audio: impl AudioIo + 'a, ptt: Option<Ptt>) -> Engine<'a> {
         Transmitter::new(ptt, 0.0, false, Duration::MAX),
         Listener::new(Options::default(), telemetry::connect(false).0),
         Link::new(Settings::new("N0AAA".parse().unwrap(), 1)),
-        Services::default(),
+        Services::new(
+            operators::Server::new("N0AAA".parse().unwrap()).0,
+            Box::leak(Box::<MemoryStore>::default()),
+        ),
     )
 }
 
@@ -50,8 +54,8 @@ fn after_ptt_has_failed_the_frame_and_the_identification_still_go_out() {
     let (fails, stop, mut tape) = (Arc::new(AtomicBool::new(true)), Stop::default(), Tape::default());
     let ptt = Ptt::new(Box::new(Flaky(Arc::clone(&fails))), Duration::from_secs(600), stop.clone()).unwrap();
     let mut engine = engine(LockStep::new(&mut tape), Some(ptt));
-    engine.link.datagrams.push(b"\0hello".to_vec(), None).unwrap();
-    while engine.link.datagrams.queued_bytes() > 0 {
+    engine.link.send_datagram(b"\0hello").unwrap();
+    while engine.link.unlinked_bytes() > 0 {
         engine.step().unwrap();
     }
     assert!(!fails.swap(true, Ordering::Relaxed));

@@ -4,11 +4,11 @@ use super::turnaround::Turnaround;
 use super::turns::{Prompt, Turn};
 use super::{GUARD_SAMPLES, LONGEST_KEYING_SAMPLES, Session};
 use crate::dsp::ms;
-use crate::mac::timer::{Timer, Timers};
 use crate::modem::{Announcement, Family, HeardControl, LengthClass, Received};
+use crate::protocol::Ending;
 use crate::protocol::arq::frame::Kind;
+use crate::protocol::arq::timer::{Timer, Timers};
 use crate::protocol::arq::transport::{Word, class_like};
-use crate::protocol::notice::Ending;
 
 /// How long a sender rests when the receiver has no room.
 const FULL_PAUSE_SAMPLES: u64 = ms(5000);

@@ -3,13 +3,13 @@
 use super::turns::{Prompt, STALE_SAMPLES, Turn};
 use super::{LONGEST_KEYING_SAMPLES, Role, Session, Stage, reply_window};
 use crate::dsp::ms;
-use crate::mac::context::Context;
-use crate::mac::keying::Part;
-use crate::mac::timer::{Timer, Timers};
+use crate::mac::access::Access;
+use crate::mac::{Mac, Part};
 use crate::modem::{Control, Family, LengthClass, Transmission};
+use crate::protocol::Ending;
 use crate::protocol::arq::frame::Kind;
+use crate::protocol::arq::timer::{Timer, Timers};
 use crate::protocol::arq::transport::Flags;
-use crate::protocol::notice::Ending;
 
 /// How long another station's bursts may hold back a transmission that is not a reply.
 const DEFERENCE_SAMPLES: u64 = ms(20_000);
@@ -104,7 +104,7 @@ impl Session {
     }
 
     /// The radio has been unkeyed. A keying that was cut or failed is as one that was not heard.
-    pub fn handle_sent(&mut self, Context { timers, random, .. }: &mut Context) {
+    pub fn handle_sent(&mut self, Mac { timers, random, .. }: &mut Mac) {
         let Turn::Keyed { expects_reply } = self.turns.turn() else { return };
         let unanswered = self.turns.unanswered();
         timers.extend(Timer::KeepAlive, timers.now + self.terms.keep_alive_samples());
@@ -226,8 +226,8 @@ impl Session {
 
 /// Whether a transmission that is not a reply still waits for a burst that is on the air.
 fn defers(timers: &mut Timers) -> bool {
-    if timers.is_running(Timer::Hold) {
+    if timers.is_running(Access::Hold) {
         timers.start(Timer::Deference, DEFERENCE_SAMPLES);
     }
-    timers.is_running(Timer::Hold) && timers.is_running(Timer::Deference)
+    timers.is_running(Access::Hold) && timers.is_running(Timer::Deference)
 }

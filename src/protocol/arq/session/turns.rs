@@ -1,7 +1,7 @@
 //! Whose turn it is. Each turn but `Keyed` has a time, which is [`Timer::Turn`].
 
 use crate::dsp::ms;
-use crate::mac::timer::{Timer, Timers};
+use crate::protocol::arq::timer::{Timer, Timers};
 
 /// A reply that cannot start within this long of its time is not sent at all.
 pub const STALE_SAMPLES: u64 = ms(700);

@@ -10,7 +10,7 @@ use crate::modem::{
 use crate::protocol::arq::frame::{Kind, Receipt, Status, Tag};
 use crate::protocol::arq::outbound::Verdict;
 use crate::protocol::arq::rate::{Advisor, Selector, sturdier};
-use crate::protocol::settings::{Settings, fits};
+use crate::protocol::{Settings, fits};
 
 pub struct Blocks {
     band: Band,

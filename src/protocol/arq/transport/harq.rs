@@ -18,8 +18,8 @@ use crate::modem::{
     Announcement, Band, Control, Family, HeardControl, LengthClass, Mode, Quality, Rating, Received,
     Transmission,
 };
+use crate::protocol::Settings;
 use crate::protocol::arq::frame::{Key, Kind};
-use crate::protocol::settings::Settings;
 
 /// A sender that has had no receipt asks within this long, unless its words are the longest.
 const ASKED_WITHIN_SAMPLES: u64 = crate::dsp::ms(10_000);

@@ -2,7 +2,6 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::comb::CombReading;
 use crate::mac::wire::Reader;
 use crate::modem::capacity::{best_modulation, bits_per_symbol};
 use crate::modem::{Band, Baud, Received, symbol_rate_hz};
@@ -16,11 +15,33 @@ const UNKNOWN_FADING_DB: f32 = 3.0;
 /// lower a level it is taken at. Tuned on `codem sim link` on `wire`, `budget` and `lab-poor`.
 const LINK_EFFICIENCY: (f32, f32) = (0.65, 0.012);
 const EFFICIENCY_BOUNDS: (f32, f32) = (0.5, 0.78);
-const LINK_MARGIN_DB: f32 = 1.0;
+const LINK_LOSS_DB: f32 = 1.0;
 /// Above this Doppler spread a link needs more training, and carries this share. Tuned on `lab-equatorial`.
 const FLUTTER: (f32, f32) = (4.0, 0.75);
 /// How well the level is taken to be known when a constellation is chosen.
-const DOUBT_DB: f32 = 2.0;
+const MARGIN_DB: f32 = 2.0;
+
+/// Both directions of a path.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct PathReport {
+    /// How this station was heard, and how the other one is.
+    pub there: Sounding,
+    pub back: Sounding,
+    /// From the end of the ping to the start of its answer.
+    pub round_trip_s: f64,
+    /// The band that a link would have.
+    pub band: Band,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum PingEvent {
+    Report(PathReport),
+    NoAnswer,
+    /// The channel was never clear, so nothing, or nothing more, was sent.
+    ChannelBusy,
+    /// This station has answered another's ping.
+    Answered(Sounding),
+}
 
 /// One direction of the path. Its figures are rounded as they are on the air.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -69,7 +90,7 @@ impl Sounding {
     }
 
     /// With what the comb showed, and rounded.
-    pub fn with(self, CombReading { passband_hz, distortion_db }: CombReading) -> Self {
+    pub fn with(self, passband_hz: Option<(f32, f32)>, distortion_db: Option<f32>) -> Self {
         let (passband_low_hz, passband_high_hz) = passband_hz.unzip();
         let whole = Self { passband_low_hz, passband_high_hz, distortion_db, ..self };
         Self::parse(&mut Reader(&whole.emit())).unwrap_or(whole)
@@ -117,9 +138,9 @@ impl Sounding {
 
     /// What a link in this band should carry in this direction, of data that does not compress.
     pub fn bytes_per_minute(&self, band: Band) -> f64 {
-        let level_db = self.effective_peak_snr_db - LINK_MARGIN_DB;
+        let level_db = self.effective_peak_snr_db - LINK_LOSS_DB;
         let baud = Baud::of(band);
-        let bits = bits_per_symbol(baud, best_modulation(baud, level_db, DOUBT_DB), level_db);
+        let bits = bits_per_symbol(baud, best_modulation(baud, level_db, MARGIN_DB), level_db);
         let share = (LINK_EFFICIENCY.0 + LINK_EFFICIENCY.1 * level_db)
             .clamp(EFFICIENCY_BOUNDS.0, EFFICIENCY_BOUNDS.1);
         let share = if self.doppler_spread_hz > Some(FLUTTER.0) { FLUTTER.1 * share } else { share };

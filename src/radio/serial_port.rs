@@ -1,8 +1,8 @@
 //! Keying by a serial port's RTS and DTR lines.
 
 mod lines;
-#[cfg_attr(unix, path = "serial/unix.rs")]
-#[cfg_attr(windows, path = "serial/windows.rs")]
+#[cfg_attr(unix, path = "serial_port/unix.rs")]
+#[cfg_attr(windows, path = "serial_port/windows.rs")]
 mod system;
 
 use std::io;

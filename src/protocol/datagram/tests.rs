@@ -1,21 +1,26 @@
 //! Frames without a link.
 
-use super::air::Air;
 use crate::channel::{Conditions, Preset};
 use crate::dsp::{ms, seconds};
 use crate::mac::keying::Part;
 use crate::mac::{Outcome, tone};
 use crate::modem::packet::{Modulator, PacketMode};
 use crate::modem::{Band, Mode, Transmission};
-use crate::protocol::datagram::{MAX_BYTES, Refusal};
-use crate::protocol::{Notice, Settings};
+use crate::protocol::{Indication, MAX_DATAGRAM_BYTES, NotQueued, Notice, Request, Settings};
+use crate::stack::tests::air::Air;
 use crate::stack::{Link, Transceiver};
 use crate::testing::random_bytes;
 
 fn send(air: &mut Air, from: usize, frames: &[Vec<u8>]) {
-    frames.iter().for_each(|frame| air.stations[from].link.datagrams.push(frame.clone(), None).unwrap());
-    air.run_until(900, |air| air.stations[from].link.datagrams.queued_bytes() == 0);
+    frames.iter().for_each(|frame| air.stations[from].link.send_datagram(frame).unwrap());
+    air.run_until(900, |air| air.stations[from].link.unlinked_bytes() == 0);
     air.run_for(1);
+}
+
+fn sent(link: &mut Link) -> Vec<u64> {
+    let ticket =
+        |indication| if let Indication::DatagramSent(ticket) = indication { Some(ticket) } else { None };
+    std::iter::from_fn(|| link.poll_indication()).filter_map(ticket).collect()
 }
 
 fn last_mode(air: &Air) -> Mode {
@@ -67,8 +72,8 @@ fn the_mode_follows_the_path_unless_it_is_pinned() {
 #[test]
 fn a_busy_channel_holds_frames_back_unless_the_host_says_otherwise() {
     let mut air = Air::new(2, 1);
-    air.stations[0].link.set_busy(true);
-    air.stations[0].link.datagrams.push(vec![0, 1], None).unwrap();
+    air.stations[0].link.mac.is_busy = true;
+    air.stations[0].link.send_datagram(&[0, 1]).unwrap();
     air.run_for(60);
     assert!(air.frames.is_empty());
     air.stations[0].link.settings.datagrams_ignore_busy = true;
@@ -79,43 +84,42 @@ fn a_busy_channel_holds_frames_back_unless_the_host_says_otherwise() {
 #[test]
 fn what_a_cut_keying_did_not_finish_is_sent_again() {
     let mut link = Link::new(Settings::new("N0AAA".parse().unwrap(), 1));
-    (0..3).for_each(|ticket| link.datagrams.push(vec![0; 500], Some(ticket)).unwrap());
+    (0..3).for_each(|ticket| link.request(&Request::Datagram(vec![0; 500], Some(ticket))).unwrap());
     let next = |link: &mut Link, from: u64| {
         (from..).step_by(240).find_map(|now| Some((now, link.poll_transmit(now)?)))
     };
     let (keyed_at, first) = next(&mut link, 0).unwrap();
     let cut_at = keyed_at + first.parts().nth(1).unwrap().0 + ms(300);
     link.handle_sent(cut_at, Outcome::Cut);
-    assert_eq!(link.datagrams.take_sent(), [0]);
-    assert_eq!(next(&mut link, cut_at).unwrap().1.0, first.0[1..]);
+    assert_eq!(sent(&mut link), [0]);
+    assert_eq!(next(&mut link, cut_at).unwrap().1.parts, first.parts[1..]);
 }
 
 #[test]
 fn the_queue_is_bounded() {
     let mut link = Link::new(Settings::new("N0AAA".parse().unwrap(), 1));
-    assert_eq!(link.datagrams.push(vec![0; MAX_BYTES + 1], None), Err(Refusal::BadLength));
-    assert_eq!((0..5000).filter(|_| link.datagrams.push(vec![0; 10], None).is_ok()).count(), 1024);
+    assert_eq!(link.send_datagram(&[0; MAX_DATAGRAM_BYTES + 1]), Err(NotQueued::BadLength));
+    assert_eq!((0..5000).filter(|_| link.send_datagram(&[0; 10]).is_ok()).count(), 1024);
 }
 
 #[test]
 fn packet_frames_share_a_keying_and_need_no_other_identification() {
     let mut air = Air::new(1, 1);
-    let (datagrams, modulator) =
-        (&mut air.stations[0].link.datagrams, Modulator::new(PacketMode::Afsk300, None));
-    datagrams.packet = Some(modulator);
-    assert_eq!(datagrams.push(vec![0; 10], None), Err(Refusal::NotPacket));
-    (0..2).for_each(|ticket| datagrams.push(vec![ticket as u8; 21], Some(ticket)).unwrap());
+    let (link, modulator) = (&mut air.stations[0].link, Modulator::new(PacketMode::Afsk300, None));
+    link.settings.packet = Some(modulator);
+    assert_eq!(link.send_datagram(&[0; 10]), Err(NotQueued::NotPacket));
+    (0..2).for_each(|ticket| link.request(&Request::Datagram(vec![ticket as u8; 21], Some(ticket))).unwrap());
     air.finish();
     assert!(
         air.frames.len() == 1 && air.frames[0].part == Part::Audio(modulator.transmit(&[[0; 20], [1; 20]]))
     );
-    assert_eq!(air.stations[0].link.datagrams.take_sent(), [0, 1]);
+    assert_eq!(sent(&mut air.stations[0].link), [0, 1]);
 }
 
 #[test]
 fn a_steady_carrier_holds_a_frame_back_only_for_a_while() {
     let mut station = Transceiver::new(Settings::new("N0AAA".parse().unwrap(), 1));
-    station.link.datagrams.push(vec![0, 1], None).unwrap();
+    station.link.send_datagram(&[0, 1]).unwrap();
     let heard = Conditions::new(Preset::Awgn, 10.0).apply(&tone(ms(30_000) as usize), 1);
     let keyed_at = station.process(&heard).iter().position(|&sample| sample != 0.0).unwrap();
     assert!((10.0..28.0).contains(&seconds(keyed_at as u64)), "{keyed_at}");

@@ -6,6 +6,7 @@ use base64::prelude::BASE64_STANDARD;
 use serde::de::Error;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
+use crate::station::logbook::PingResult;
 use crate::station::telemetry::Control;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -34,6 +35,12 @@ pub enum Order {
         files: Vec<File>,
     },
     Cq,
+    /// Sounds the path to a station, once or for as long as this client stays.
+    Ping {
+        to: String,
+        #[serde(default)]
+        every_s: Option<u32>,
+    },
     /// Closes the link in good order, or gives up a call.
     HangUp,
     Abort,
@@ -133,6 +140,11 @@ pub enum Report {
     },
     Cq {
         from: String,
+    },
+    Ping {
+        time_s: f64,
+        #[serde(flatten)]
+        result: Box<PingResult>,
     },
 }
 

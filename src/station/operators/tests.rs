@@ -1,38 +1,39 @@
 use std::time::Instant;
 
+use super::clients::MAX_REPORTS;
 use super::*;
 use crate::app::transfer::MemoryStore;
 use crate::host::vara::Moment;
 use crate::mac::Purpose;
 use crate::stack::tests::air::{Air, CALLS};
-use crate::station::{Services, telemetry};
+use crate::station::{Services, operators, telemetry};
 use crate::testing::random_bytes;
 
-/// Two stations with a desk and an inbox each, in simulated time.
+/// Two stations with a server and an inbox each, in simulated time.
 struct Bench<'a> {
     air: Air,
     services: [Services<'a>; 2],
-    doors: [Door; 2],
+    entrances: [operators::Listener; 2],
 }
 
 impl<'a> Bench<'a> {
     fn new(stores: &'a mut [MemoryStore; 2]) -> Self {
-        let (mut air, mut doors, mut calls) = (Air::new(2, 1), Vec::new(), CALLS.iter());
+        let (mut air, mut entrances, mut calls) = (Air::new(2, 1), Vec::new(), CALLS.iter());
         for station in &mut air.stations {
             (station.reads, station.link.settings.answers) = (false, vec![Purpose::Files]);
         }
         let services = stores.each_mut().map(|store| {
-            let (desk, door) = Desk::open(calls.next().unwrap().parse().unwrap());
-            doors.push(door);
-            Services { desk: Some(desk), ..Services::new(Some(store), None) }
+            let (server, entrance) = operators::Server::new(calls.next().unwrap().parse().unwrap());
+            entrances.push(entrance);
+            Services::new(server, store)
         });
-        Self { air, services, doors: [0, 1].map(|index| doors[index].clone()) }
+        Self { air, services, entrances: [0, 1].map(|index| entrances[index].clone()) }
     }
 
-    fn sit(&mut self, station: usize, name: &str, answer: bool) -> Seat {
-        let seat = self.doors[station].enter("");
-        assert_eq!(self.order(&seat, Order::Hello { name: name.into(), answer, watch: false }), Report::Ok);
-        seat
+    fn sit(&mut self, station: usize, name: &str, answer: bool) -> Client {
+        let client = self.entrances[station].connect("");
+        assert_eq!(self.order(&client, Order::Hello { name: name.into(), answer, watch: false }), Report::Ok);
+        client
     }
 
     fn step(&mut self) {
@@ -46,9 +47,9 @@ impl<'a> Bench<'a> {
         }
     }
 
-    fn until(&mut self, seat: &Seat, is_wanted: impl Fn(&Report) -> bool) -> Report {
+    fn until(&mut self, client: &Client, is_wanted: impl Fn(&Report) -> bool) -> Report {
         for _ in 0..20_000 {
-            if let Some(report) = seat.reports.try_iter().find(&is_wanted) {
+            if let Some(report) = client.reports.try_iter().find(&is_wanted) {
                 return report;
             }
             self.step();
@@ -56,9 +57,9 @@ impl<'a> Bench<'a> {
         panic!("the report never came");
     }
 
-    fn order(&mut self, seat: &Seat, order: Order) -> Report {
-        seat.orders.send(order).unwrap();
-        self.until(seat, |report| matches!(report, Report::Ok | Report::Refused { .. } | Report::Status(_)))
+    fn order(&mut self, client: &Client, order: Order) -> Report {
+        client.orders.send(order).unwrap();
+        self.until(client, |report| matches!(report, Report::Ok | Report::Refused { .. } | Report::Status(_)))
     }
 }
 
@@ -119,21 +120,21 @@ fn files_go_on_without_their_sender_and_a_chat_is_closed() {
     let far = bench.sit(1, "far", true);
     for order in [send(Some("N0BBB"), &file), Order::Call { to: "N0BBB".into() }] {
         (0..500).for_each(|_| bench.step());
-        let seat = bench.sit(0, "one", false);
-        assert_eq!(bench.order(&seat, order), Report::Ok);
-        bench.until(&seat, |report| matches!(report, Report::Link { state: LinkState::Connected, .. }));
-        drop(seat);
+        let client = bench.sit(0, "one", false);
+        assert_eq!(bench.order(&client, order), Report::Ok);
+        bench.until(&client, |report| matches!(report, Report::Link { state: LinkState::Connected, .. }));
+        drop(client);
         assert!(matches!(bench.until(&far, is_ended), Report::Ended { in_good_order: true, .. }));
     }
     assert!(stores[1].files == [("f".to_owned(), file)]);
 }
 
 #[test]
-fn a_seat_that_never_reads_is_given_up_and_holds_up_nobody() {
+fn a_client_that_never_reads_is_given_up_and_holds_up_nobody() {
     let mut stores = Default::default();
     let mut bench = Bench::new(&mut stores);
     let (deaf, lively) = (bench.sit(0, "deaf", false), bench.sit(0, "lively", false));
-    for _ in 0..=REPORTS {
+    for _ in 0..=MAX_REPORTS {
         deaf.orders.send(Order::Status).unwrap();
         assert!(matches!(bench.order(&lively, Order::Status), Report::Status(_)));
     }

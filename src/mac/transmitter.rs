@@ -1,0 +1,248 @@
+//! The keying in progress, and what the station owes the channel whatever it has been doing: its
+//! identification, and the sign-off that ends a link or call.
+
+use super::access::{self, Access};
+use super::identity::{self, Identity};
+use super::keying::{Keying, Outcome, Part, Signature};
+use super::timer::{Timer, Timers};
+use super::timing::Timing;
+use crate::dsp::ms;
+use crate::fec::bits::Sequence;
+use crate::modem::{Event, Mode};
+
+/// The pause after a keying that failed, so that a dead PTT line is not hammered.
+const KEY_AGAIN_SAMPLES: u64 = ms(1000);
+/// What has been cut short this many times in a row will not go out whole, and is not tried again.
+const MOST_CUTS: u32 = 3;
+/// When the station is closing down, its sign-off waits this long at most.
+const SHUTDOWN_PATIENCE_SAMPLES: u64 = ms(4000);
+/// The exception is the end of a burst from the other station, which hears nothing until then, and
+/// would go on asking for minutes. The identification does not wait for that.
+const SHUTDOWN_BURST_SAMPLES: u64 = ms(22_000);
+/// The SNR on a poor channel that the identification of a station that is closing down is made for.
+const SHUTDOWN_SNR_DB: f32 = -8.0;
+
+/// The pause after a keying that failed.
+#[derive(Clone, Copy)]
+struct KeyAgain;
+
+impl Timer for KeyAgain {
+    fn index(self) -> usize {
+        0
+    }
+}
+
+/// Who may key a transmitter that no link holds.
+pub enum Turn {
+    /// It is needed for this identification or sign-off.
+    Own(Keying),
+    Nobody,
+    Protocols,
+}
+
+/// How much of a keying went out.
+#[derive(Clone, Copy)]
+pub struct Sent {
+    pub whole_parts: usize,
+    pub is_whole: bool,
+}
+
+struct OnAir {
+    keying: Keying,
+    keyed_at: u64,
+    is_sign_off: bool,
+}
+
+pub struct Mac {
+    /// Every deadline of the station, its protocols' included.
+    pub timers: Timers,
+    pub random: Sequence,
+    /// The busy detector's verdict.
+    pub is_busy: bool,
+    /// The word that goes in the sign-off of a link that was dropped.
+    pub last_word: Option<Part>,
+    /// How the last transmission is to be identified.
+    signature: Option<Signature>,
+    on_air: Option<OnAir>,
+    cuts_in_a_row: u32,
+    shut_down_at: Option<u64>,
+}
+
+impl Mac {
+    pub fn new(seed: u64) -> Self {
+        Self {
+            timers: Timers::default(),
+            random: Sequence::new(seed),
+            is_busy: false,
+            last_word: None,
+            signature: None,
+            on_air: None,
+            cuts_in_a_row: 0,
+            shut_down_at: None,
+        }
+    }
+
+    pub fn now(&self) -> u64 {
+        self.timers.now
+    }
+
+    pub fn is_keyed(&self) -> bool {
+        self.on_air.is_some()
+    }
+
+    pub fn can_key(&self) -> bool {
+        !self.is_keyed() && !self.timers.is_running(KeyAgain)
+    }
+
+    /// Whether nothing is on the channel, and nobody has reserved it.
+    pub fn is_clear(&self) -> bool {
+        !self.is_busy && !access::is_taken(&self.timers)
+    }
+
+    pub fn is_shutting_down(&self) -> bool {
+        self.shut_down_at.is_some()
+    }
+
+    /// Whether it is transmitting, or has yet to identify or to say its last word.
+    pub fn owes_transmission(&self) -> bool {
+        self.is_keyed() || self.last_word.is_some() || self.timers.is_set(Identity::Due)
+    }
+
+    /// Whether it is closing down, has identified, and waits only to tell the other station.
+    pub fn awaits_burst_to_leave(&self) -> bool {
+        self.burst_end_awaited().is_some() && !self.is_keyed() && !self.timers.is_set(Identity::Due)
+    }
+
+    /// Takes one of the receiver's reports, and whether a protocol took it as this station's business.
+    pub fn handle_event(&mut self, event: &Event, is_ours: bool) {
+        access::handle_event(event, is_ours, &mut self.timers, &mut self.random);
+        self.let_burst_end();
+    }
+
+    /// Gives up a sign-off that has proved impossible.
+    pub fn handle_time(&mut self) {
+        if !self.is_keyed() && self.timers.has_expired(Identity::SignOffLimit) {
+            self.finish_sign_off();
+            identity::record(&mut self.timers, 0, true);
+        }
+    }
+
+    /// Signs off without delay, and starts nothing more.
+    pub fn shut_down(&mut self) {
+        let now = self.now();
+        self.shut_down_at = Some(now);
+        let latest = now + SHUTDOWN_PATIENCE_SAMPLES;
+        let due = self.timers.get(Identity::SignOff).unwrap_or(now);
+        identity::plan_sign_off(&mut self.timers, due.min(latest));
+        self.timers.set(Identity::SignOffAnyway, latest);
+        self.timers.hasten(Identity::SignOffLimit, latest + 2 * KEY_AGAIN_SAMPLES);
+        self.let_burst_end();
+    }
+
+    /// Owes no sign-off any more.
+    pub fn finish_sign_off(&mut self) {
+        self.timers.stop(Identity::SIGN_OFF);
+        self.last_word = None;
+    }
+
+    /// Starts a protocol's keying.
+    pub fn key(&mut self, keying: &Keying) {
+        self.signature = Some(keying.signature);
+        self.on_air = Some(OnAir { keying: keying.clone(), keyed_at: self.now(), is_sign_off: false });
+    }
+
+    /// Says whose turn it is, and starts its own keying if it has one.
+    pub fn poll_turn(&mut self, timing: Timing) -> Turn {
+        let (mut keying, mut is_sign_off) = (self.poll_early_identity(timing), false);
+        if keying.is_none() && self.timers.is_set(Identity::SignOff) {
+            keying = self.poll_sign_off();
+            is_sign_off = self.timers.is_set(Identity::SignOff);
+        }
+        let is_due = self.timers.has_expired(Identity::Due) && self.is_clear()
+            || self.timers.has_expired(Identity::DueAnyway);
+        if keying.is_none() && !is_sign_off && is_due {
+            keying = self.signature.map(|signature| Keying::identity(Vec::new(), signature));
+        }
+        match keying {
+            Some(keying) => {
+                self.key(&keying);
+                self.on_air.iter_mut().for_each(|on_air| on_air.is_sign_off = is_sign_off);
+                Turn::Own(keying)
+            }
+            None if is_sign_off || is_due || self.is_shutting_down() => Turn::Nobody,
+            None => Turn::Protocols,
+        }
+    }
+
+    /// The keying is over. `is_linked` is whether a link has opened meanwhile.
+    pub fn handle_sent(&mut self, outcome: Outcome, timing: Timing, is_linked: bool) -> Option<Sent> {
+        let (OnAir { keying, keyed_at, is_sign_off }, now) = (self.on_air.take()?, self.now());
+        self.cuts_in_a_row = if outcome == Outcome::Cut { self.cuts_in_a_row + 1 } else { 0 };
+        let whole_parts = match outcome {
+            Outcome::Cut if self.cuts_in_a_row < MOST_CUTS => {
+                keying.parts_within((now - keyed_at).saturating_sub(timing.delay_samples()))
+            }
+            Outcome::Sent | Outcome::Cut => keying.parts.len(),
+            Outcome::Failed => 0,
+        };
+        if outcome == Outcome::Failed {
+            self.timers.set(KeyAgain, now + KEY_AGAIN_SAMPLES);
+        } else {
+            // The part that was cut, or may have been, has been on the air but identifies nobody.
+            for (index, part) in keying.parts.iter().enumerate().take(whole_parts + 1) {
+                let identifies = index < whole_parts && keying.signature.is_in(part);
+                identity::record(&mut self.timers, keyed_at, identifies);
+            }
+        }
+        let is_whole = whole_parts == keying.parts.len();
+        if is_sign_off && is_whole && !is_linked {
+            self.finish_sign_off();
+        }
+        Some(Sent { whole_parts, is_whole })
+    }
+
+    fn poll_sign_off(&mut self) -> Option<Keying> {
+        let timers = &self.timers;
+        if !timers.has_expired(Identity::SignOff) {
+            return None;
+        }
+        // A link's last word is meant for the station that is transmitting, so it defers only to bursts.
+        let is_held = timers.is_running(Access::Hold) || self.is_busy && self.last_word.is_none();
+        let is_needed = self.last_word.is_some() || timers.is_set(Identity::Due);
+        let Some(signature) = self.closing_signature().filter(|_| is_needed) else {
+            self.finish_sign_off();
+            return None;
+        };
+        (!is_held || timers.has_expired(Identity::SignOffAnyway))
+            .then(|| Keying::identity(self.last_word.iter().cloned().collect(), signature))
+    }
+
+    /// The end of the burst that the last word of a station that is closing down waits for.
+    fn burst_end_awaited(&self) -> Option<u64> {
+        let end = self.timers.get(Access::Hold)?.min(self.shut_down_at? + SHUTDOWN_BURST_SAMPLES);
+        (end > self.now() && self.last_word.is_some()).then_some(end)
+    }
+
+    fn let_burst_end(&mut self) {
+        if let Some(end) = self.burst_end_awaited() {
+            self.timers.extend(Identity::SignOffAnyway, end);
+            self.timers.extend(Identity::SignOffLimit, end + 2 * KEY_AGAIN_SAMPLES);
+        }
+    }
+
+    /// An identification at once, if there is room for one before that burst ends. The burst is for
+    /// this station, so nobody loses by it.
+    fn poll_early_identity(&self, timing: Timing) -> Option<Keying> {
+        let end = self.burst_end_awaited().filter(|_| self.timers.is_set(Identity::Due))?;
+        let keying = Keying::identity(Vec::new(), self.closing_signature()?);
+        (self.now() + keying.keyed_samples(timing) + access::HOLD_SAMPLES < end).then_some(keying)
+    }
+
+    /// A station that is closing down does not identify in the slowest modes.
+    fn closing_signature(&self) -> Option<Signature> {
+        let signature = self.signature?;
+        let quick = Mode::for_poor(signature.mode.band(), SHUTDOWN_SNR_DB);
+        let is_quicker = self.is_shutting_down() && quick.net_bps() > signature.mode.net_bps();
+        Some(if is_quicker { Signature { mode: quick, ..signature } } else { signature })
+    }
+}

@@ -1,0 +1,16 @@
+//! The operators' way into a running station. Each is a client: the terminal UI, `codem attach`,
+//! `codem send` or a script. One link has one owner, and the others are told who that is. Nothing
+//! here waits, so a slow operator holds up nobody.
+
+mod clients;
+mod job;
+mod messages;
+mod orders;
+mod server;
+#[cfg(test)]
+mod tests;
+
+pub use clients::{Client, Listener, MAX_CLIENTS};
+pub use messages::{File, LinkState, Order, Report, Switch};
+pub(super) use server::Context;
+pub use server::Server;
