@@ -1,5 +1,5 @@
 //! One-way transmission of a file: each burst is an offset and a piece of the file's stream.
-//! `docs/link.md` has the format.
+//! `docs/formats/link.md` has the format.
 
 use std::collections::{BTreeMap, VecDeque};
 

@@ -2,6 +2,7 @@
 //! (Marple, "Computing the discrete-time analytic signal via FFT", 1999).
 
 use std::cell::RefCell;
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use rustfft::{FftDirection, FftPlanner};
@@ -9,7 +10,9 @@ use rustfft::{FftDirection, FftPlanner};
 use super::C32;
 
 thread_local! {
-    static PLANNER: RefCell<FftPlanner<f32>> = RefCell::new(FftPlanner::new());
+    /// By length, and whether inverse. Each comes from a planner of its own: a shared one builds on
+    /// its earlier plans, so rounding would depend on what else the thread had happened to run.
+    static PLANS: RefCell<BTreeMap<(usize, bool), Arc<dyn rustfft::Fft<f32>>>> = RefCell::default();
 }
 
 /// An unscaled transform of one size, with its own scratch space.
@@ -22,12 +25,12 @@ pub struct Fft {
 impl Fft {
     /// Time to frequency. Plans are kept for good, so take varying sizes from [`fast_len`].
     pub fn forward(len: usize) -> Self {
-        Self::new(len, FftDirection::Forward)
+        Self::cached(len, false)
     }
 
     /// Frequency to time.
     pub fn inverse(len: usize) -> Self {
-        Self::new(len, FftDirection::Inverse)
+        Self::cached(len, true)
     }
 
     /// A transform whose plan is too large to keep.
@@ -37,8 +40,10 @@ impl Fft {
         Self { scratch: vec![C32::ZERO; plan.get_inplace_scratch_len()], plan }
     }
 
-    fn new(len: usize, direction: FftDirection) -> Self {
-        let plan = PLANNER.with_borrow_mut(|planner| planner.plan_fft(len, direction));
+    fn cached(len: usize, is_inverse: bool) -> Self {
+        let plan = PLANS.with_borrow_mut(|plans| {
+            Arc::clone(plans.entry((len, is_inverse)).or_insert_with(|| Self::uncached(len, is_inverse).plan))
+        });
         Self { scratch: vec![C32::ZERO; plan.get_inplace_scratch_len()], plan }
     }
 
@@ -96,5 +101,21 @@ mod tests {
         for (n, sample) in signal.iter().enumerate().take(3500).skip(500) {
             assert!((sample - C32::cis(0.7 * n as f32)).norm() < 5e-3);
         }
+    }
+
+    #[test]
+    fn a_transform_does_not_depend_on_what_its_thread_has_done_before() {
+        let transforms = |lengths: Vec<usize>| {
+            let transform = |len: usize| {
+                let mut bins: Vec<C32> = (0..len).map(|n| C32::cis((n * n % 1009) as f32)).collect();
+                Fft::forward(len).run(&mut bins);
+                (len, bins)
+            };
+            std::thread::spawn(move || lengths.into_iter().map(transform).collect::<BTreeMap<_, _>>())
+                .join()
+                .unwrap()
+        };
+        let lengths: Vec<usize> = (2..14).flat_map(|power| [2 << power, 3 << power, 15 << power]).collect();
+        assert!(transforms(lengths.clone()) == transforms(lengths.into_iter().rev().collect()));
     }
 }

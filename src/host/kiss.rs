@@ -99,7 +99,7 @@ impl Server {
         owner.into_iter().for_each(|host| host.send(&ticket.to_be_bytes()[5..]));
     }
 
-    /// Gives a data frame from the air to every client that is keeping up. The first release also
+    /// Gives a data frame from the air to every client that is keeping up. Release 0.1 also
     /// transmits its clients' commands, and those are nobody's data.
     pub fn deliver(&mut self, frame: &[u8]) {
         let data = match *frame {

@@ -42,7 +42,7 @@ impl Callsign {
         &self.name[..self.name.iter().position(|&byte| byte == 0).unwrap_or(self.name.len())]
     }
 
-    /// Its number in the first release's frames, if they can carry it.
+    /// Its number in release 0.1's frames, if they can carry it.
     pub(crate) fn short_number(self) -> Option<u64> {
         let fits = self.name().len() <= SHORT_LENGTH && !self.name().contains(&b'/');
         fits.then(|| self.to_number(SHORT_BASE) as u64)

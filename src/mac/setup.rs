@@ -52,7 +52,7 @@ impl Setup {
     /// What is added to a frame's kind for its long form, which carries any callsign.
     const LONG: u16 = 3;
 
-    /// The short form, which the first release reads, is used whenever it can carry the callsigns.
+    /// The short form, which release 0.1 reads, is used whenever it can carry the callsigns.
     pub fn emit(self, mode: Mode) -> Burst {
         let (kind, flags, calls, tail) = match self {
             Self::Call(call) => {

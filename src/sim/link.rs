@@ -46,7 +46,7 @@ pub struct Contact {
     pub reference: Reference,
     /// For both stations, apart from callsign and seed.
     pub settings: Settings,
-    /// Which of the two keeps to the first release's link format.
+    /// Which of the two keeps to release 0.1's link format.
     pub is_released: [bool; 2],
     pub job: Job,
     /// Counted from the call.

@@ -88,7 +88,7 @@ pub struct Args {
     /// The callee listens for 3.5 s in every 20 until it hears a call
     #[arg(long)]
     scan: bool,
-    /// These stations keep to the first release's link format
+    /// These stations keep to release 0.1's link format
     #[arg(long, value_enum, value_delimiter = ',')]
     released: Vec<Side>,
     /// Repeat failed blocks plainly, without soft combining

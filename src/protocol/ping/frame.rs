@@ -1,4 +1,4 @@
-//! A ping and its answer. They are set-up bursts of kinds that the first release ignores.
+//! A ping and its answer. They are set-up bursts of kinds that release 0.1 ignores.
 
 use crate::dsp::ms;
 use crate::mac::wire::Reader;

@@ -1,5 +1,5 @@
 //! Sounding the path to a station without a link. A ping is a burst and then a comb of tones; the
-//! answer is the same, and says how the ping was heard. `docs/monitoring.md` has the format.
+//! answer is the same, and says how the ping was heard. `docs/formats/ping.md` has the format.
 
 mod comb;
 mod frame;

@@ -1,4 +1,4 @@
-//! Today's station against each side of a link that two stations of the first release made.
+//! Today's station against each side of a link that two stations of release 0.1 made.
 
 use crate::app::transfer::{FileReceiver, FileSender, MemoryStore};
 use crate::audio::Recording;

@@ -1,4 +1,4 @@
-//! The first release's transport: selective repeat of whole blocks, in the mode that the receiver
+//! Release 0.1's transport: selective repeat of whole blocks, in the mode that the receiver
 //! advises. It serves links with released stations, and links pinned to one mode.
 
 use super::interface::{Data, Flags, IDENTITY_MARGIN_DB, Keys, Streams, Transport, Word};
