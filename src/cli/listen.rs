@@ -11,7 +11,7 @@ use crate::dsp::SAMPLE_RATE_HZ;
 use crate::modem::classic::raw::RawReceiver;
 use crate::modem::packet::PacketMode;
 use crate::modem::rtty::{RttyOptions, RttyReceiver};
-use crate::modem::{Mode, Options, classic};
+use crate::modem::{Mode, Options, ardop, classic};
 use crate::station::stream::StreamReceiver;
 
 /// What some editors put before UTF-8.
@@ -60,7 +60,7 @@ pub struct Listen {
     /// Do not blank static crashes
     #[arg(long, help_heading = "Receiver")]
     no_blanker: bool,
-    /// `afsk300`, `bpsk300`, `rtty`, or the format of --raw. Bursts name their own mode and need none
+    /// `ardop`, `afsk300`, `bpsk300`, `rtty`, or the format of --raw. Bursts name their own mode and need none
     #[arg(short, long, help_heading = "Receiver")]
     mode: Option<String>,
     /// Chase's bare stream, in --mode codem, dpsk16, codem-2sb or dpsk16-diversity
@@ -107,7 +107,8 @@ impl Listen {
     pub fn open(&self, side_for_bursts: Side) -> Outcome<Input> {
         let side_for_stream =
             |stream: StreamReceiver| if stream.tracks() == 2 { Side::Both } else { Side::Mix };
-        let default_side = if self.packet_mode().is_some() { Side::Mix } else { side_for_bursts };
+        let default_side =
+            if self.packet_mode().is_some() || self.is_ardop() { Side::Mix } else { side_for_bursts };
         let default_side = self.stream()?.map_or(default_side, side_for_stream);
         self.sound.open(default_side)
     }
@@ -120,6 +121,11 @@ impl Listen {
             classic: self.classic.clone(),
             ..Options::default()
         }
+    }
+
+    /// Whether ARDOP was asked for.
+    pub fn is_ardop(&self) -> bool {
+        !self.raw && self.mode.as_deref().is_some_and(|name| name.eq_ignore_ascii_case(ardop::NAME))
     }
 
     /// The packet mode that was asked for, if one was.
@@ -137,7 +143,7 @@ impl Listen {
                 let mode = name.parse()?;
                 Some(StreamReceiver::Raw(Box::new(RawReceiver::new(mode, self.classic.clone())), mode))
             }
-            Some(_) if self.packet_mode().is_some() => None,
+            Some(_) if self.packet_mode().is_some() || self.is_ardop() => None,
             Some(name) => name.parse::<Mode>().map(|_| None)?,
             None => None,
         })

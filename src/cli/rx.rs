@@ -1,5 +1,6 @@
 //! `codem rx`: decodes a recording flat out, or a sound card live.
 
+mod ardop;
 mod args;
 mod data;
 mod packets;
@@ -24,6 +25,9 @@ pub fn run(args: Args) -> Outcome {
     refuse_overwriting(args.listen.sound.audio.as_deref(), args.output.as_deref())?;
     let input = args.listen.open(Side::Both)?;
     let data = Data::open(args.output.as_deref(), args.json)?;
+    if args.listen.is_ardop() {
+        return ardop::run(&args, input, data);
+    }
     if let Some(mode) = args.listen.packet_mode() {
         return packets::run(&args, input, mode, data);
     }
@@ -146,7 +150,7 @@ impl Session {
             }
             None if audio_samples == 0 => Err(Failure::NotDelivered("there was no audio to decode".into())),
             None => Err(Failure::NotDelivered(
-                "nothing was decoded; check the tuning, or try --sideband lower, --centre, --raw, or --mode afsk300, bpsk300 or rtty".into(),
+                "nothing was decoded; check the tuning, or try --sideband lower, --centre, --raw, or --mode ardop, afsk300, bpsk300 or rtty".into(),
             )),
         }
     }

@@ -32,6 +32,7 @@ struct Notch {
     /// The carrier as last estimated.
     carrier: C32,
     looks_unseen: u32,
+    looks_seen: u32,
 }
 
 impl Notch {
@@ -61,6 +62,8 @@ pub struct Notches {
     power: Vec<f32>,
     hops: usize,
     notches: Vec<Notch>,
+    /// A carrier is left alone until it has been seen this often.
+    probation_looks: u32,
 }
 
 impl Default for Notches {
@@ -72,11 +75,22 @@ impl Default for Notches {
             power: vec![0.0; BINS],
             hops: 0,
             notches: Vec::new(),
+            probation_looks: 0,
         }
     }
 }
 
 impl Notches {
+    /// Notches for a waveform that has tones of its own: each waits so many looks, of 128 ms, before it cuts.
+    pub fn with_probation(probation_looks: u32) -> Self {
+        Self { probation_looks, ..Self::default() }
+    }
+
+    /// Forgets the carriers that are still on probation.
+    pub fn acquit(&mut self) {
+        self.notches.retain(|notch| notch.looks_seen >= self.probation_looks);
+    }
+
     /// Takes the carriers out of a hop of analytic signal, if `enabled`.
     pub fn process(&mut self, hop: &mut [C32; HOP], enabled: bool) {
         self.recent.drain(..HOP / DECIMATION);
@@ -87,7 +101,8 @@ impl Notches {
         } else if self.hops == 0 {
             self.look();
         }
-        self.notches.iter_mut().for_each(|notch| notch.apply(hop));
+        let cutting = self.notches.iter_mut().filter(|notch| notch.looks_seen >= self.probation_looks);
+        cutting.for_each(|notch| notch.apply(hop));
     }
 
     /// The frequencies now notched.
@@ -121,11 +136,12 @@ impl Notches {
             let raised = (bin.saturating_sub(40)..BINS.min(bin + 41)).filter(|&near| height(near) > 4.0);
             let raised_hz = raised.count() as f32 * BIN_HZ;
             let half_width_hz = (0.35 * raised_hz).clamp(HALF_WIDTH_HZ.0, HALF_WIDTH_HZ.1);
-            let mut notch = Notch { hz, half_width_hz, carrier: C32::ZERO, looks_unseen: 0 };
+            let mut notch = Notch { hz, half_width_hz, carrier: C32::ZERO, looks_unseen: 0, looks_seen: 0 };
             if let Some(known) = old.iter().position(covers).map(|index| old.swap_remove(index)) {
                 // The loop's frequency is the fresher, unless it has wandered in a gap.
                 notch.hz = if (known.hz - hz).abs() < 3.0 * BIN_HZ { known.hz } else { hz };
                 notch.carrier = known.carrier;
+                notch.looks_seen = known.looks_seen.saturating_add(1);
             } else if height(bin) < ENGAGE_AND_HOLD.0 {
                 continue;
             }

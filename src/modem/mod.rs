@@ -8,6 +8,7 @@
 //! `length_class`), the `waveform` trait and the engines, the tables of modes, `mode`, `burst`,
 //! `header`, `preamble`, and last the `transmitter` and the `receiver`.
 
+pub mod ardop;
 mod band;
 mod burst;
 pub mod capacity;

@@ -13,7 +13,7 @@ use crate::station::stream::Piece;
 use crate::station::tally::{BlockCounts, ErrorCount, Tally};
 
 /// An object whose `event` comes first, for those who read the lines by eye.
-fn object(event: &str, parts: &[Value]) -> String {
+pub fn object(event: &str, parts: &[Value]) -> String {
     #[derive(Serialize)]
     struct Line<'a> {
         event: &'a str,
@@ -29,7 +29,7 @@ fn rounded(value: impl Into<f64>) -> f64 {
     (value.into() * 1000.0).round() / 1000.0
 }
 
-fn measurements(start_sample: u64, quality: &Quality) -> Value {
+pub fn measurements(start_sample: u64, quality: &Quality) -> Value {
     json!({
         "time_s": rounded(seconds(start_sample)),
         "snr_db": rounded(quality.snr_db),

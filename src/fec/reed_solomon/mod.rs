@@ -3,7 +3,7 @@
 //! Practice of Error Control Codes", 1983).
 //!
 //! A word is its data and then its parity, highest power first; the generator's roots are α, α², …,
-//! or 1, α, … in a code made by [`ReedSolomon::with_roots_from_one`].
+//! or start at another power in a code made by [`ReedSolomon::with_first_root`].
 
 mod field;
 #[cfg(test)]
@@ -17,7 +17,7 @@ use field::{Field, Matrix};
 pub struct ReedSolomon {
     field: Field,
     length: usize,
-    /// The logarithm of the generator's first root: 0 or 1.
+    /// The logarithm of the generator's first root.
     first_root: usize,
     /// The generator polynomial after its leading one, highest power first.
     generator: Vec<u8>,
@@ -44,7 +44,12 @@ impl ReedSolomon {
 
     /// The code of bytes whose generator's first root is 1, as IL2P has it.
     pub fn with_roots_from_one(length: usize, data: usize) -> Self {
-        Self::build(8, length, data, 0, Kernel::fastest())
+        Self::with_first_root(length, data, 0)
+    }
+
+    /// The code of bytes whose generator's first root is α to this power, from 0 to 254.
+    pub fn with_first_root(length: usize, data: usize, first_root: usize) -> Self {
+        Self::build(8, length, data, first_root, Kernel::fastest())
     }
 
     fn build(symbol_bits: usize, length: usize, data: usize, first_root: usize, kernel: Kernel) -> Self {
@@ -125,7 +130,8 @@ impl ReedSolomon {
         let mut changed = 0;
         for place in roots() {
             let error = self.field.multiply(above[place], self.field.invert(below[place]));
-            let scale = self.field.power((self.length - 1 - place) * (1 - self.first_root));
+            let scale =
+                self.field.power((self.length - 1 - place) * (self.field.order() + 1 - self.first_root));
             word[place] ^= self.field.multiply(error, scale);
             changed += usize::from(above[place] != 0);
         }

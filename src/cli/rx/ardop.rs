@@ -1,0 +1,106 @@
+//! `rx --mode ardop`: every ARDOP frame, whoever it is for.
+
+use serde_json::json;
+
+use super::args::Args;
+use super::data::Data;
+use super::report;
+use crate::audio::Input;
+use crate::cli::reading::{Extent, read_all};
+use crate::cli::{Failure, Outcome, note, print};
+use crate::dsp::seconds;
+use crate::modem::ardop::{self, Event, Frame, Kind, Receiver, Reception};
+use crate::station::tally::{BlockCounts, Tally};
+
+pub fn run(args: &Args, input: Input, mut data: Data) -> Outcome {
+    let (mut receiver, mut tally) = (Receiver::new(args.listen.options()), Tally::default());
+    let mut last_data: Option<Frame> = None;
+    let mut take = |event: Event| {
+        let Event::Heard(heard) = event else { return Ok(()) };
+        let counts = block_counts(&heard);
+        tally.bursts += 1;
+        tally.packets += u64::from(heard.frame.is_some());
+        tally.blocks.blocks += counts.blocks;
+        tally.blocks.accepted += counts.accepted;
+        tally.blocks.corrected += counts.corrected;
+        tally.blocks.failed += counts.failed;
+        if args.json {
+            print(json(&heard))?;
+        } else {
+            note(line(&heard));
+        }
+        match heard.frame {
+            Some(frame)
+                if matches!(frame.header.kind, Kind::Data { .. }) && last_data.as_ref() != Some(&frame) =>
+            {
+                data.write(format!("{}\n", hex::encode(&last_data.insert(frame).payload)).as_bytes())
+            }
+            _ => Ok(()),
+        }
+    };
+    let mut extent = Extent::default();
+    let read = read_all(args.listen.sound.name(), input, &mut extent, |tracks, _| {
+        receiver.push(&tracks[0]).into_iter().try_for_each(&mut take)
+    });
+    receiver.finish().into_iter().try_for_each(&mut take)?;
+    data.finish()?;
+    let audio_s = seconds(extent.samples);
+    if args.json {
+        print(report::summary_json(&tally, audio_s, extent.overruns))?;
+    } else {
+        note(format_args!(
+            "{audio_s:.1} s of audio: {} of {} ARDOP frames whole.",
+            tally.packets, tally.bursts
+        ));
+    }
+    read?;
+    match (tally.packets, tally.bursts) {
+        (0, 0) => {
+            Err(Failure::NotDelivered("no ARDOP frame was found; check the sideband and the dial".into()))
+        }
+        (0, _) => Err(Failure::NotDelivered("no frame arrived whole; the signal is too weak".into())),
+        _ => Ok(()),
+    }
+}
+
+fn block_counts(heard: &Reception) -> BlockCounts {
+    let count = |outcome| heard.blocks.iter().filter(|&&block| block == outcome).count() as u64;
+    let (blocks, failed) = (heard.blocks.len() as u64, count(None));
+    BlockCounts { blocks, accepted: blocks - failed, corrected: count(Some(true)), rejected: 0, failed }
+}
+
+/// A frame as an object for programs.
+pub fn json(heard: &Reception) -> String {
+    let (frame, kind) = (heard.frame.as_ref(), heard.header.kind);
+    let (calls, identity) = (frame.and_then(Frame::calls), frame.and_then(Frame::identity));
+    let fields = json!({
+        "mode": ardop::NAME,
+        "service": ardop::NAME,
+        "frame": kind.to_string(),
+        "session": heard.header.session,
+        "quality": match kind {
+            Kind::Ack { quality } | Kind::Nak { quality } => Some(quality),
+            _ => None,
+        },
+        "from": calls.map(|calls| calls.0).or(identity.map(|identity| identity.0)).map(|call| call.to_string()),
+        "to": calls.map(|calls| calls.1.to_string()),
+        "grid": identity.map(|identity| identity.1.to_string()),
+        "combined": heard.is_combined,
+        "bytes": frame.map(|frame| frame.payload.len()),
+        "hex": frame.map(|frame| hex::encode(&frame.payload)),
+    });
+    let name = if frame.is_some() { "packet" } else { "damaged" };
+    report::object(
+        name,
+        &[report::measurements(heard.samples.start, &heard.quality), json!(block_counts(heard)), fields],
+    )
+}
+
+/// A frame as a line for people.
+pub fn line(heard: &Reception) -> String {
+    let (time_s, quality) = (seconds(heard.samples.start), &heard.quality);
+    format!(
+        "{time_s:8.1} s {:5.1} dB {:+6.1} Hz  session {:02X}  {heard}",
+        quality.snr_db, quality.offset_hz, heard.header.session
+    )
+}
