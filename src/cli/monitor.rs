@@ -42,6 +42,9 @@ pub fn run(Args { log, listen }: Args) -> Outcome {
         listener.log_to(path).writing(path)?;
     }
     listener.hear_packets(listen.packet_mode());
+    if listen.stream()?.is_none() {
+        listener.hear_ardop();
+    }
     let player = Player::new(input, listener, listen.sound.device.is_some(), rewind, new_stream);
     let ((result, finished), player_stop) = (crossbeam_channel::bounded(1), stop.clone());
     std::thread::spawn(move || result.send(player.run(&player_stop)));

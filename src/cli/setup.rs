@@ -136,13 +136,22 @@ fn pat_settings(options: &Options) -> String {
     };
     let call = options.call.map_or("N0CALL".into(), |call| call.to_string());
     let keys = options.ptt == Method::Host;
+    let ardop_hz = if options.bandwidth == Width::Narrow { 500 } else { 2000 };
+    let (ardop_port, start) = match options.ardop_port {
+        0 => (8515, ", start the station with --ardop-port 8515 and"),
+        port => (port, ","),
+    };
     format!(
         "In Pat's config.json (`pat configure`), with `codem station` running:\n\n  \
          \"mycall\": \"{call}\",\n  \
          \"varahf\": {{ \"addr\": \"localhost:{port}\", \"bandwidth\": {width_hz}, \"ptt_ctrl\": {keys} }}\n\n\
          Pat 0.13 (pat-winlink in Debian 12) wants this in place of \"addr\":\n\n  \
          \"host\": \"localhost\", \"cmdPort\": {port}, \"dataPort\": {}\n\n\
-         Then: pat connect 'varahf:///N0BBB?p2p=true'",
+         Then: pat connect 'varahf:///N0BBB?p2p=true'\n\n\
+         For Winlink's ARDOP gateways{start} add:\n\n  \
+         \"ardop\": {{ \"addr\": \"localhost:{ardop_port}\", \"ptt_ctrl\": {keys}, \"cwid_enabled\": false,\n             \
+         \"arq_bandwidth\": {{ \"Forced\": false, \"Max\": {ardop_hz} }} }}\n\n\
+         Then: pat connect ardop:///GATEWAY",
         port + 1
     )
 }

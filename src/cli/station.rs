@@ -13,11 +13,12 @@ pub(super) use options::{Options, Width};
 pub(super) use watch::watch;
 
 use super::{Failure, Outcome, note};
-use crate::host::{kiss, vara};
+use crate::host::{ardop, kiss, vara};
 use crate::mac::Purpose;
 use crate::radio::Method;
 use crate::station::{Inbox, Services, control, operators};
 use crate::system::files;
+use crate::{modem, protocol};
 
 const DEFAULT_KISS_PORT: u16 = 8100;
 
@@ -26,7 +27,7 @@ pub fn run(options: &Options) -> Outcome {
     if options.port != 0 && options.kiss_port.is_some_and(|port| port.wrapping_sub(options.port) <= 1) {
         return Err(Failure::Setup("--port takes its own number and the next; change --kiss-port".into()));
     }
-    if options.ptt == Method::Host && options.port == 0 {
+    if options.ptt == Method::Host && options.port == 0 && options.ardop_port == 0 {
         return Err(Failure::Setup("--ptt host needs the command port; give --port a number".into()));
     }
     settings.answers.extend((options.inbox_limit_mb > 0).then_some(Purpose::Files));
@@ -49,6 +50,20 @@ pub fn run(options: &Options) -> Outcome {
         services.vara =
             Some(vara::Server::bind(at(options.port), at(options.port + 1), &settings, host_keys)?);
         greeting += &format!("; commands on {}, data on {}", at(options.port), options.port + 1);
+    }
+    if options.ardop_port != 0 {
+        let (port, own) = (options.ardop_port, settings.callsigns[0].to_string().parse().ok());
+        let configured =
+            protocol::ardop::Settings { call: own, upgrade: options.ardop_upgrade, ..Default::default() };
+        let receiver =
+            modem::Options { notch: !options.no_notch, blanker: !options.no_blanker, ..Default::default() };
+        services.ardop = Some(ardop::Server::bind(
+            [at(port), at(port + 1)],
+            configured,
+            receiver,
+            options.ptt == Method::Host,
+        )?);
+        greeting += &format!("; ARDOP on {} and {}", at(port), port + 1);
     }
     let kiss_port = options.kiss_port.unwrap_or(DEFAULT_KISS_PORT);
     if kiss_port != 0 {

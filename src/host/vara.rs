@@ -36,7 +36,7 @@ pub struct Moment {
 }
 
 impl Moment {
-    fn since(self, earlier: Self) -> Duration {
+    pub(super) fn since(self, earlier: Self) -> Duration {
         Duration::from_secs_f64(crate::dsp::seconds(self.samples - earlier.samples))
             .max(self.wall - earlier.wall)
     }

@@ -7,6 +7,7 @@ use super::morse;
 use super::setup::Setup;
 use super::timing::Timing;
 use crate::dsp::ms;
+use crate::modem::ardop::{self, Framing};
 use crate::modem::{self, Mode, Service, Transmission};
 
 /// Lets the echoes of one part die before the next.
@@ -16,6 +17,7 @@ const GAP_SAMPLES: u64 = ms(20);
 #[derive(Clone, Debug, PartialEq)]
 pub enum Part {
     Burst(Transmission),
+    Ardop(ardop::Frame, Framing),
     Morse(Callsign),
     /// A signal of another kind, such as AX.25 packet, which carries its own callsign.
     Audio(Vec<f32>),
@@ -27,6 +29,7 @@ impl Part {
     pub fn samples(&self) -> u64 {
         match self {
             Self::Burst(burst) => burst.samples() as u64,
+            Self::Ardop(frame, framing) => framing.samples(frame.header.kind) as u64,
             Self::Morse(call) => morse::samples(*call),
             Self::Audio(audio) => audio.len() as u64,
             Self::Pause(samples) => *samples,
@@ -57,12 +60,17 @@ pub struct Signature {
     pub call: Callsign,
     pub mode: Mode,
     pub morse: bool,
+    /// After ARDOP it identifies with that protocol's frame, in place of `mode`.
+    pub ardop: Option<(ardop::Call, ardop::Grid, Framing)>,
 }
 
 impl Signature {
     pub fn parts(self) -> Vec<Part> {
-        let frame = Setup::Identity { call: self.call, morse_follows: self.morse }.emit(self.mode);
-        std::iter::once(frame.into()).chain(self.morse.then_some(Part::Morse(self.call))).collect()
+        let frame = match self.ardop {
+            Some((call, grid, framing)) => Part::Ardop(ardop::Frame::id(call, grid), framing),
+            None => Setup::Identity { call: self.call, morse_follows: self.morse }.emit(self.mode).into(),
+        };
+        std::iter::once(frame).chain(self.morse.then_some(Part::Morse(self.call))).collect()
     }
 
     /// A set-up frame carries the callsign, but does not stand in for Morse.
@@ -70,6 +78,7 @@ impl Signature {
         match part {
             Part::Morse(_) => true,
             Part::Audio(_) => !self.morse,
+            Part::Ardop(frame, _) => frame.identifies() && !self.morse,
             Part::Burst(Transmission::Data(burst)) => burst.service == Service::LinkSetup && !self.morse,
             Part::Burst(_) | Part::Pause(_) => false,
         }
@@ -116,6 +125,7 @@ impl Keying {
             audio.resize(start as usize, 0.0);
             audio.extend(match part {
                 Part::Burst(burst) => modem::transmit(burst),
+                Part::Ardop(frame, framing) => ardop::transmit(frame, *framing),
                 Part::Morse(call) => morse::audio(*call),
                 Part::Audio(audio) => audio.clone(),
                 Part::Pause(_) => Vec::new(),

@@ -1,5 +1,6 @@
 //! What a protocol is: something that is given frames and the time, and asks for the transmitter.
 
+use std::any::Any;
 use std::collections::VecDeque;
 
 use super::notice::{Notice, Progress};
@@ -53,8 +54,13 @@ pub enum Activity {
 }
 
 /// Its deadlines go in the table of [`Mac::timers`], under an enum of its own.
-pub trait Protocol: Send {
+pub trait Protocol: Any + Send {
     fn activity(&self) -> Activity;
+
+    /// Whether its call or link rules out the others', so that they are not told what is heard.
+    fn is_exclusive(&self) -> bool {
+        false
+    }
 
     /// Gives `None` for a request that is another protocol's.
     fn handle_request(&mut self, request: &Request, context: &mut Context) -> Option<Result<(), NotQueued>>;

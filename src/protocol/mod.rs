@@ -3,6 +3,7 @@
 //!
 //! Nothing here has threads, I/O or a clock: time is a count of samples.
 
+pub mod ardop;
 pub mod arq;
 pub mod cq;
 pub mod datagram;

@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::account::Account;
 use crate::mac::{Callsign, Purpose};
+use crate::modem::ardop::Format;
 use crate::modem::{Band, Mode};
 
 /// Something that has happened.
@@ -116,7 +117,16 @@ pub struct Progress {
     pub timeouts: u64,
     /// Blocks that only decoded once combined with an earlier reception.
     pub combined_blocks: u64,
+    /// Whether the link is ARDOP, and then the formats of the last data sent and heard.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) is_ardop: bool,
+    #[serde(default, skip_serializing_if = "has_no_formats")]
+    pub(crate) ardop_formats: [Option<Format>; 2],
     /// What this station has spent its time on.
     #[serde(skip)]
     pub(crate) account: Account,
+}
+
+fn has_no_formats(formats: &[Option<Format>; 2]) -> bool {
+    *formats == [None; 2]
 }

@@ -1,6 +1,8 @@
 //! A station's side of the air: its protocols, over the one transmitter. It hands what is heard to
 //! all of them, and offers the transmitter to a link first, then to identification, then to each in turn.
 
+use std::any::Any;
+
 use crate::mac::identity::Identity;
 use crate::mac::setup::Setup;
 use crate::mac::wire::mix;
@@ -14,6 +16,7 @@ use crate::protocol::{
 /// Every protocol, in the order in which they are offered the transmitter.
 fn protocols() -> Vec<Box<dyn Protocol>> {
     vec![
+        Box::new(protocol::ardop::Ardop::default()),
         Box::new(protocol::arq::Arq::default()),
         Box::new(protocol::ping::Pings::default()),
         Box::new(protocol::cq::Cq::default()),
@@ -115,6 +118,16 @@ impl Link {
         answer.map_or(Err(NotQueued::Unavailable), |(_, answer)| answer)
     }
 
+    /// Reaches one protocol, for a host port that is that protocol's own.
+    pub(crate) fn with<P: Protocol, T>(&mut self, work: impl FnOnce(&mut P, &mut Context) -> T) -> T {
+        let mut work = Some(work);
+        let done = self.first(|protocol, context| {
+            let protocol = (protocol as &mut dyn Any).downcast_mut()?;
+            Some(work.take()?(protocol, context))
+        });
+        done.expect("every protocol is in the list").1
+    }
+
     pub(crate) fn poll_indication(&mut self) -> Option<Indication> {
         self.mailbox.indications.pop_front()
     }
@@ -185,7 +198,7 @@ impl Link {
         self.mac.timers.now = now;
         let sender = if let Event::Burst(burst) = event { Setup::of(burst) } else { None };
         let mut is_ours = sender.is_some_and(|frame| self.settings.callsigns.contains(&frame.sender()));
-        if !is_ours {
+        if !is_ours && !self.protocols.iter().any(|protocol| protocol.is_exclusive()) {
             self.first(|protocol, context| {
                 is_ours |= protocol.handle_event(event, context);
                 None::<()>

@@ -9,7 +9,8 @@ use crate::dsp::{ms, samples, seconds};
 use crate::host::vara::Moment;
 use crate::mac::Outcome;
 use crate::mac::setup::Setup;
-use crate::modem::{self, Band, Event, Mode, Transmission};
+use crate::modem::{self, Band, Event, Mode, Quality, Transmission};
+use crate::protocol::ardop::Ardop;
 use crate::radio;
 use crate::stack::{Command, Driver, Link, PttChange};
 use crate::system::stop::Stop;
@@ -164,15 +165,24 @@ impl<'a> Engine<'a> {
         for event in &events {
             let Event::Burst(burst) = event else { continue };
             self.services.vara.iter_mut().for_each(|vara| vara.handle_snr(burst.quality.snr_db));
-            if let Some(call) = Setup::of(burst).map(|frame| frame.sender().to_string()) {
-                self.heard.retain(|(other, ..)| *other != call);
-                self.heard.truncate(HEARD_STATIONS - 1);
-                self.heard.insert(0, (call, burst.quality.snr_db, self.driver.now()));
-            }
+            Setup::of(burst)
+                .into_iter()
+                .for_each(|frame| self.note_heard(frame.sender().to_string(), &burst.quality));
         }
-        if let Some(vara) = &mut self.services.vara {
-            vara.set_busy(is_operators || self.driver.is_channel_busy(&self.link));
+        for heard in self.link.with(|ardop: &mut Ardop, _| ardop.take_heard()) {
+            heard.sender().into_iter().for_each(|call| self.note_heard(call.to_string(), &heard.quality));
+            self.listener.show_ardop(heard);
         }
+        let is_busy = is_operators || self.driver.is_channel_busy(&self.link);
+        let is_ardops = self.services.ardop.as_ref().is_some_and(|ardop| ardop.has_link());
+        self.services.vara.iter_mut().for_each(|vara| vara.set_busy(is_busy || is_ardops));
+        self.services.ardop.iter_mut().for_each(|ardop| ardop.set_busy(is_busy || self.link.is_linked()));
+    }
+
+    fn note_heard(&mut self, call: String, quality: &Quality) {
+        self.heard.retain(|(other, ..)| *other != call);
+        self.heard.truncate(HEARD_STATIONS - 1);
+        self.heard.insert(0, (call, quality.snr_db, self.driver.now()));
     }
 
     fn serve(&mut self) -> Vec<Command> {
@@ -202,8 +212,9 @@ impl<'a> Engine<'a> {
                 PttChange::Unkey => self.transmitter.stop(self.audio.as_mut()),
             };
             let is_keyed = self.transmitter.is_keyed();
-            if let Some(vara) = self.services.vara.as_mut().filter(|_| is_keyed != was_keyed) {
-                vara.set_keyed(is_keyed);
+            if is_keyed != was_keyed {
+                self.services.vara.iter_mut().for_each(|vara| vara.set_keyed(is_keyed));
+                self.services.ardop.iter_mut().for_each(|ardop| ardop.set_keyed(is_keyed));
             }
             self.watch_ptt(result);
         }
@@ -246,7 +257,8 @@ impl<'a> Engine<'a> {
             link: self.link.progress(),
             is_keyed: self.transmitter.is_keyed(),
             is_busy: self.driver.is_channel_busy(&self.link),
-            has_host: self.services.vara.as_ref().is_some_and(|vara| vara.has_host()),
+            has_host: self.services.vara.as_ref().is_some_and(|vara| vara.has_host())
+                || self.services.ardop.as_ref().is_some_and(|ardop| ardop.has_host()),
             underruns: health.underruns,
             fault: health.fault.or(self.ptt_fault.as_ref().map(ToString::to_string)),
             transfer: self.services.operators.transfer(&self.link),

@@ -15,7 +15,7 @@ use crate::dsp::{SAMPLE_RATE_HZ, ms, seconds};
 use crate::mac::setup::Setup;
 use crate::mac::spectrum::Analyser;
 use crate::modem::packet::{PacketMode, PacketReceiver, Reception, ax25};
-use crate::modem::{Event, Options, Quality};
+use crate::modem::{Event, Options, Quality, ardop};
 use crate::station::logbook::{Logbook, Record};
 use crate::system::files::{self, Output};
 
@@ -41,6 +41,8 @@ pub struct Listener {
     /// The second receiver's audio, for the next [`Listener::decode`].
     other_side: Vec<f32>,
     packets: Option<PacketReceiver>,
+    /// For a monitor. A station's ARDOP protocol has a receiver of its own.
+    ardop: Option<ardop::Receiver>,
     /// Frames for the host, once it has asked for any.
     frames: Option<Vec<Vec<u8>>>,
     watch: Watch,
@@ -62,6 +64,7 @@ impl Listener {
             other_side: Vec::new(),
             feed,
             packets: None,
+            ardop: None,
             frames: None,
             watch: Watch::default(),
             measured_until: 0,
@@ -88,6 +91,25 @@ impl Listener {
     /// Listens for this packet mode too.
     pub fn hear_packets(&mut self, mode: Option<PacketMode>) {
         self.packets = mode.map(PacketReceiver::new);
+    }
+
+    /// Listens for ARDOP too.
+    pub fn hear_ardop(&mut self) {
+        self.ardop = Some(ardop::Receiver::new(self.pipeline.options.clone()));
+    }
+
+    /// Counts, logs and shows an ARDOP frame.
+    pub fn show_ardop(&mut self, heard: ardop::Reception) {
+        if self.is_new(heard.samples.start, 0) {
+            self.status.tally.add_ardop(&heard);
+            if let Some(call) = heard.sender() {
+                self.feed.log(format_args!("Heard: ARDOP {heard} ({:.0} dB).", heard.quality.snr_db));
+                self.log_heard(heard.samples.start, call.to_string(), ardop::NAME, &heard.quality);
+            }
+        }
+        if self.feed.is_watched {
+            self.feed.send(Telemetry::Sight(Box::new(heard.into())));
+        }
     }
 
     /// The good packet frames since the last call.
@@ -118,6 +140,7 @@ impl Listener {
     pub fn jump_to(&mut self, sample: u64) {
         self.watch.restart(&self.feed);
         self.hear_packets(self.packets.as_ref().map(PacketReceiver::mode));
+        self.ardop.take().into_iter().for_each(|_| self.hear_ardop());
         self.pipeline = self.pipeline.fresh();
         self.origin = sample;
     }
@@ -160,6 +183,8 @@ impl Listener {
             let frames = receiver.push(&audio);
             self.show_frames(frames);
         }
+        let events = self.ardop.as_mut().map(|receiver| receiver.push(&audio));
+        self.show_ardop_events(events.unwrap_or_default());
         self.pipeline.options.previews = self.feed.is_watched;
         self.pipeline.options.hurry = is_live && self.backlog_samples() > HURRY_SAMPLES;
         let mut reports = self.pipeline.push(audio, std::mem::take(&mut self.other_side));
@@ -175,6 +200,10 @@ impl Listener {
         if let Some(ended) = self.packets.take() {
             self.hear_packets(Some(ended.mode()));
             self.show_frames(ended.finish());
+        }
+        if let Some(mut ended) = self.ardop.take() {
+            self.hear_ardop();
+            self.show_ardop_events(ended.finish());
         }
         let fresh = self.pipeline.fresh();
         let reports = std::mem::replace(&mut self.pipeline, fresh).finish();
@@ -236,6 +265,14 @@ impl Listener {
             Ok(()) => self.feed.log(format_args!("Saved {}.", path.display())),
             Err(error) => {
                 self.feed.warn(format_args!("{} is cut short: {}.", path.display(), files::explain(&error)))
+            }
+        }
+    }
+
+    fn show_ardop_events(&mut self, events: Vec<ardop::Event>) {
+        for event in events {
+            if let ardop::Event::Heard(heard) = event {
+                self.show_ardop(*heard);
             }
         }
     }

@@ -5,7 +5,7 @@ use super::operators::{self, Context};
 use super::telemetry::Feed;
 use crate::app::transfer::Store;
 use crate::host::vara::Moment;
-use crate::host::{kiss, vara};
+use crate::host::{ardop, kiss, vara};
 use crate::protocol::sounding::PingEvent;
 use crate::protocol::{Ending, Indication, Notice};
 use crate::stack::{Command, Link};
@@ -13,6 +13,7 @@ use crate::stack::{Command, Link};
 /// Whichever users a station has.
 pub struct Services<'a> {
     pub vara: Option<vara::Server>,
+    pub ardop: Option<ardop::Server>,
     pub kiss: Option<kiss::Server>,
     pub operators: operators::Server,
     /// What has happened that belongs in the log.
@@ -22,7 +23,7 @@ pub struct Services<'a> {
 
 impl<'a> Services<'a> {
     pub fn new(operators: operators::Server, store: &'a mut (dyn Store + Send + 'static)) -> Self {
-        Self { vara: None, kiss: None, operators, records: Vec::new(), store }
+        Self { vara: None, ardop: None, kiss: None, operators, records: Vec::new(), store }
     }
 
     /// Hands out what the link has to tell, and moves everyone's data.
@@ -50,12 +51,18 @@ impl<'a> Services<'a> {
             }
         }
         vara::choose_calls(self.vara.as_ref(), self.operators.answers_on(), &mut link.settings);
+        if let Some(ardop) = &mut self.ardop {
+            commands.extend(ardop.serve(link, now));
+            ardop.remarks.drain(..).for_each(|remark| feed.log(remark));
+        }
         commands
     }
 
     pub(super) fn handle_notice(&mut self, notice: &Notice, link: &mut Link, now: Moment, feed: &Feed) {
+        self.ardop.iter_mut().for_each(|ardop| ardop.handle_notice(notice, link));
         if let Some(vara) = &mut self.vara {
             let is_for_host = !self.operators.has_link()
+                && !self.ardop.as_ref().is_some_and(ardop::Server::has_link)
                 && matches!(*notice, Notice::Connected { callee, .. } if vara.expects_link(callee));
             vara.handle_notice(notice, is_for_host);
         }
@@ -105,6 +112,7 @@ impl<'a> Services<'a> {
 
     fn is_hosts(&self) -> bool {
         self.vara.as_ref().is_some_and(vara::Server::has_link)
+            || self.ardop.as_ref().is_some_and(ardop::Server::has_link)
     }
 
     fn with_operators<T>(

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::mac::setup::Setup;
 use crate::modem::packet::{Reception, Verdict, ax25};
-use crate::modem::{Block, Event, Quality, Received, Service};
+use crate::modem::{Block, Event, Quality, Received, Service, ardop};
 
 /// How much of a bare packet is shown.
 const TEXT_BYTES: usize = 200;
@@ -102,6 +102,36 @@ impl From<Reception> for Sight {
             text: frame.verdict.bytes().map(ax25::monitor_line),
             sender: frame.verdict.bytes().and_then(ax25::source),
             quality: frame.quality,
+        }
+    }
+}
+
+impl From<ardop::Reception> for Sight {
+    fn from(heard: ardop::Reception) -> Self {
+        if heard.blocks.is_empty() {
+            return Self::Control(heard.quality);
+        }
+        let fate = |block: &Option<bool>| match block {
+            Some(false) => Fate::Clean,
+            Some(true) => Fate::Corrected,
+            None => Fate::Failed,
+        };
+        let sender = heard.sender().map(|call| call.to_string());
+        let broadcast = heard.frame.as_ref().filter(|frame| {
+            frame.header.session == ardop::NO_SESSION && matches!(frame.header.kind, ardop::Kind::Data { .. })
+        });
+        Self::Ended {
+            mode: match heard.header.kind {
+                ardop::Kind::Data { format, .. } => format.to_string(),
+                _ => ardop::NAME.into(),
+            },
+            fates: heard.blocks.iter().map(fate).collect(),
+            summary: sender.is_none().then(|| format!("ARDOP {heard} ({:.0} dB)", heard.quality.snr_db)),
+            text: broadcast.map(|frame| {
+                String::from_utf8_lossy(&frame.payload[..frame.payload.len().min(TEXT_BYTES)]).into_owned()
+            }),
+            sender,
+            quality: heard.quality,
         }
     }
 }

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::modem::classic::raw::WordCounts;
 use crate::modem::packet::{Reception, Verdict};
-use crate::modem::{Block, Event, Received};
+use crate::modem::{Block, Event, Received, ardop};
 
 /// What became of some blocks. `corrected` are among `accepted`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -29,6 +29,22 @@ impl BlockCounts {
         let mut counts = Self::default();
         counts.add_frame(verdict);
         counts
+    }
+
+    /// The counts of one ARDOP frame.
+    pub fn of_ardop(heard: &ardop::Reception) -> Self {
+        let mut counts = Self::default();
+        counts.add_ardop(heard);
+        counts
+    }
+
+    fn add_ardop(&mut self, heard: &ardop::Reception) {
+        for block in &heard.blocks {
+            self.blocks += 1;
+            self.accepted += u64::from(block.is_some());
+            self.corrected += u64::from(*block == Some(true));
+            self.failed += u64::from(block.is_none());
+        }
     }
 
     fn add_frame(&mut self, verdict: &Verdict) {
@@ -116,6 +132,17 @@ impl Tally {
         self.bursts += 1;
         self.packets += u64::from(frame.verdict.bytes().is_some());
         self.blocks.add_frame(&frame.verdict);
+    }
+
+    /// Counts an ARDOP frame as a burst, or as a control word if it has no body.
+    pub fn add_ardop(&mut self, heard: &ardop::Reception) {
+        if heard.blocks.is_empty() {
+            self.controls += 1;
+        } else {
+            self.bursts += 1;
+            self.packets += u64::from(heard.frame.is_some());
+            self.blocks.add_ardop(heard);
+        }
     }
 
     /// Counts one event.

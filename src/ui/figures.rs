@@ -160,11 +160,13 @@ pub fn link(area: Rect, buffer: &mut Buffer, model: &Model, theme: Theme) {
 fn link_rows(sheet: &mut Sheet, station: &StationStatus, model: &Model, area: Rect) {
     let link = station.link;
     let is_linked = matches!(link.phase, Phase::Connected | Phase::Closing);
-    for (label, mode, bytes) in
-        [("Send", link.sending_mode, link.sent_bytes), ("Receive", link.receiving_mode, link.received_bytes)]
-    {
-        let mode = mode.filter(|_| is_linked).map_or("–", |mode| mode.name());
-        sheet.row(label).ink(format!("{mode:14}"), Ink::Accent).ink(size(bytes), Ink::Plain);
+    for (label, mode, ardop_format, bytes) in [
+        ("Send", link.sending_mode, link.ardop_formats[0], link.sent_bytes),
+        ("Receive", link.receiving_mode, link.ardop_formats[1], link.received_bytes),
+    ] {
+        let name = mode.map(|mode| mode.name()).or(ardop_format.map(|format| format.name()));
+        let mode = name.filter(|_| is_linked).unwrap_or("–");
+        sheet.row(label).ink(format!("{mode:13} "), Ink::Accent).ink(size(bytes), Ink::Plain);
     }
     sheet.row("Goodput").value(
         model.bytes_per_minute().filter(|_| is_linked).map(|rate| format!("{}/min", size(rate as u64))),

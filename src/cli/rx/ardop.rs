@@ -17,13 +17,7 @@ pub fn run(args: &Args, input: Input, mut data: Data) -> Outcome {
     let mut last_data: Option<Frame> = None;
     let mut take = |event: Event| {
         let Event::Heard(heard) = event else { return Ok(()) };
-        let counts = block_counts(&heard);
-        tally.bursts += 1;
-        tally.packets += u64::from(heard.frame.is_some());
-        tally.blocks.blocks += counts.blocks;
-        tally.blocks.accepted += counts.accepted;
-        tally.blocks.corrected += counts.corrected;
-        tally.blocks.failed += counts.failed;
+        tally.add_ardop(&heard);
         if args.json {
             print(json(&heard))?;
         } else {
@@ -44,29 +38,21 @@ pub fn run(args: &Args, input: Input, mut data: Data) -> Outcome {
     });
     receiver.finish().into_iter().try_for_each(&mut take)?;
     data.finish()?;
-    let audio_s = seconds(extent.samples);
+    let (audio_s, whole, all) =
+        (seconds(extent.samples), tally.packets + tally.controls, tally.bursts + tally.controls);
     if args.json {
         print(report::summary_json(&tally, audio_s, extent.overruns))?;
     } else {
-        note(format_args!(
-            "{audio_s:.1} s of audio: {} of {} ARDOP frames whole.",
-            tally.packets, tally.bursts
-        ));
+        note(format_args!("{audio_s:.1} s of audio: {whole} of {all} ARDOP frames whole."));
     }
     read?;
-    match (tally.packets, tally.bursts) {
+    match (whole, all) {
         (0, 0) => {
             Err(Failure::NotDelivered("no ARDOP frame was found; check the sideband and the dial".into()))
         }
         (0, _) => Err(Failure::NotDelivered("no frame arrived whole; the signal is too weak".into())),
         _ => Ok(()),
     }
-}
-
-fn block_counts(heard: &Reception) -> BlockCounts {
-    let count = |outcome| heard.blocks.iter().filter(|&&block| block == outcome).count() as u64;
-    let (blocks, failed) = (heard.blocks.len() as u64, count(None));
-    BlockCounts { blocks, accepted: blocks - failed, corrected: count(Some(true)), rejected: 0, failed }
 }
 
 /// A frame as an object for programs.
@@ -82,7 +68,7 @@ pub fn json(heard: &Reception) -> String {
             Kind::Ack { quality } | Kind::Nak { quality } => Some(quality),
             _ => None,
         },
-        "from": calls.map(|calls| calls.0).or(identity.map(|identity| identity.0)).map(|call| call.to_string()),
+        "from": heard.sender().map(|call| call.to_string()),
         "to": calls.map(|calls| calls.1.to_string()),
         "grid": identity.map(|identity| identity.1.to_string()),
         "combined": heard.is_combined,
@@ -92,7 +78,11 @@ pub fn json(heard: &Reception) -> String {
     let name = if frame.is_some() { "packet" } else { "damaged" };
     report::object(
         name,
-        &[report::measurements(heard.samples.start, &heard.quality), json!(block_counts(heard)), fields],
+        &[
+            report::measurements(heard.samples.start, &heard.quality),
+            json!(BlockCounts::of_ardop(heard)),
+            fields,
+        ],
     )
 }
 

@@ -12,6 +12,7 @@ use crate::cli::channel::within;
 use crate::mac::{Callsign, Timing};
 use crate::modem::packet::{CENTRES_HZ, PacketMode};
 use crate::modem::{Band, Mode, UnknownMode};
+use crate::protocol::ardop::Upgrade;
 use crate::radio::Method;
 use crate::station::audio_io::OutputSide;
 
@@ -141,6 +142,12 @@ pub struct Options {
     /// The VARA-style command port; data is on the next, and 0 turns both off
     #[arg(long, default_value_t = 8300, help_heading = HOSTS, value_parser = value_parser!(u16).range(..65535))]
     pub port: u16,
+    /// The ARDOP command port, 8515 by convention; data is on the next, and 0 turns both off
+    #[arg(long, value_name = "PORT", default_value_t = 0, help_heading = HOSTS, value_parser = value_parser!(u16).range(..65535))]
+    pub ardop_port: u16,
+    /// Whether an ARDOP contact with another codem station moves to codem's own link
+    #[arg(long, value_name = "HOW", value_enum, ignore_case = true, default_value_t, help_heading = HOSTS)]
+    pub ardop_upgrade: Upgrade,
     /// The KISS port; 0 turns it off [default: 8100, if that is free]
     #[arg(long, value_name = "PORT", help_heading = HOSTS)]
     pub kiss_port: Option<u16>,

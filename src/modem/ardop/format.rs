@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
+
 use crate::dsp::SAMPLE_RATE_HZ;
 
 /// The middle of every signal.
@@ -110,14 +112,24 @@ impl Format {
         Self::ALL.into_iter().find(|format| format.name.eq_ignore_ascii_case(name))
     }
 
+    /// Its name.
+    pub fn name(self) -> &'static str {
+        self.name
+    }
+
     /// The most that a frame carries.
     pub fn payload_bytes(self) -> usize {
         self.blocks * self.data_bytes
     }
 
+    /// Whether it is 4FSK.
+    pub fn is_fsk(self) -> bool {
+        matches!(self.keying, Keying::Fsk(_))
+    }
+
     /// How many carriers it has.
     pub fn carriers(self) -> usize {
-        if matches!(self.keying, Keying::Fsk(_)) { 1 } else { self.blocks }
+        if self.is_fsk() { 1 } else { self.blocks }
     }
 
     /// The width that its name gives.
@@ -165,5 +177,18 @@ impl Format {
 impl fmt::Display for Format {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
         out.write_str(self.name)
+    }
+}
+
+impl Serialize for Format {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.serialize_str(self.name)
+    }
+}
+
+impl<'de> Deserialize<'de> for Format {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        Self::named(&String::deserialize(deserializer)?)
+            .ok_or_else(|| de::Error::custom("not an ARDOP format"))
     }
 }

@@ -6,12 +6,13 @@ use std::str::FromStr;
 use super::block::{self, CALLS_BYTES, CALLS_CODE};
 use super::call::{Call, Grid};
 use super::format::{CONTROL_BAUD, Format, HEADER_SYMBOLS, Keying};
+use crate::modem::Band;
 
 /// The session of frames that belong to none.
 pub const NO_SESSION: u8 = 0xff;
-/// A codem station changes the last of a ConAck's three equal bytes by this, which alters all four
-/// of its symbols. Other modems outvote it.
-const CODEM_MARK: u8 = 0x9e;
+/// A codem station invites the caller to its own link, in a band, by changing the last of a ConAck's
+/// three equal bytes. Each mark alters all four of its symbols. Other modems outvote it.
+const MARKS: [(Band, u8); 2] = [(Band::Narrow, 0x9e), (Band::Wide, 0x6b)];
 
 /// The id that a call's frames carry.
 pub fn session_id(caller: Call, target: Call) -> u8 {
@@ -141,6 +142,11 @@ impl Kind {
         matches!(self, Self::Id | Self::ConReq(_) | Self::Ping | Self::PingAck)
     }
 
+    /// Whether its body has a code that confirms the header.
+    pub(super) fn is_checked(self) -> bool {
+        matches!(self, Self::Id | Self::ConReq(_) | Self::Ping | Self::Data { .. })
+    }
+
     /// The length of what follows the header.
     pub fn body_samples(self) -> usize {
         let byte_samples = 4 * Keying::Fsk(CONTROL_BAUD).symbol_samples();
@@ -220,14 +226,11 @@ impl Frame {
         Self::new(Kind::Id, NO_SESSION, &[call.pack(), grid.pack()].concat())
     }
 
-    /// A ConAck, which says how much leader was heard, and may say that it comes from a codem station.
-    pub fn con_ack(bandwidth: Bandwidth, session: u8, leader_ms: u32, is_marked: bool) -> Self {
+    /// A ConAck, which says how much leader was heard, and may invite the caller to codem's own link.
+    pub fn con_ack(bandwidth: Bandwidth, session: u8, leader_ms: u32, invitation: Option<Band>) -> Self {
         let byte = (leader_ms / 10).min(255) as u8;
-        Self::new(
-            Kind::ConAck(bandwidth),
-            session,
-            &[byte, byte, if is_marked { byte ^ CODEM_MARK } else { byte }],
-        )
+        let mark = MARKS.iter().find(|mark| Some(mark.0) == invitation).map_or(0, |mark| mark.1);
+        Self::new(Kind::ConAck(bandwidth), session, &[byte, byte, byte ^ mark])
     }
 
     /// The answer to a ping.
@@ -249,20 +252,29 @@ impl Frame {
         Some((Call::unpack(call)?, Grid::unpack(grid)))
     }
 
-    /// Whether it is a ConAck from a codem station that offers its own link.
-    pub fn is_marked(&self) -> bool {
-        matches!((self.header.kind, &self.payload[..]),
-            (Kind::ConAck(_), &[first, second, last]) if [first, second].contains(&(last ^ CODEM_MARK)))
-    }
-
-    /// The SNR in decibels and the quality that a PingAck reports, if two of its bytes agree.
-    pub fn ping_report(&self) -> Option<(i32, u8)> {
-        let (Kind::PingAck, &[first, second, last]) = (self.header.kind, &self.payload[..]) else {
+    /// The widest band in which a ConAck from a codem station offers that program's own link.
+    pub fn invitation(&self) -> Option<Band> {
+        let (Kind::ConAck(_), &[first, second, last]) = (self.header.kind, &self.payload[..]) else {
             return None;
         };
-        let byte =
-            if first == second || first == last { first } else { Some(last).filter(|_| second == last)? };
+        MARKS.iter().find(|mark| first == second && first ^ last == mark.1).map(|mark| mark.0)
+    }
+
+    /// The SNR in decibels and the quality that a PingAck reports.
+    pub fn ping_report(&self) -> Option<(i32, u8)> {
+        let byte = self.tripled_byte().filter(|_| self.header.kind == Kind::PingAck)?;
         Some((i32::from(byte >> 3) - 10, 30 + 10 * (byte & 7)))
+    }
+
+    /// The value that two of three bytes agree on.
+    pub(super) fn tripled_byte(&self) -> Option<u8> {
+        let [first, second, last] = self.payload[..] else { return None };
+        if first == second || first == last { Some(first) } else { (second == last).then_some(last) }
+    }
+
+    /// Whether it carries the sender's callsign.
+    pub fn identifies(&self) -> bool {
+        matches!(self.header.kind, Kind::Id | Kind::ConReq(_) | Kind::Ping)
     }
 
     /// The body's blocks as they are sent.

@@ -18,7 +18,7 @@ const REPEAT_GAIN_DB: f32 = 2.0;
 /// The strength of a frame through time.
 #[derive(Clone, Debug, Default)]
 pub struct Margin {
-    /// For each carrier or tone, some ten times a second: the SNR in 1 Hz of a tone of unit amplitude.
+    /// For each carrier or tone, some 25 times a second: the SNR in 1 Hz of a tone of unit amplitude.
     pub(super) strengths: Vec<Vec<f32>>,
     /// The power of the distortion that rises with the signal, as a share of a PSK symbol's.
     pub(super) distortion: f32,
@@ -34,14 +34,18 @@ impl Margin {
 
     /// The chance that one block of `format` is read at the first try, and with a repeat combined.
     pub fn block_chances(&self, format: Format) -> [f32; 2] {
-        [1.0, from_db(REPEAT_GAIN_DB)].map(|gain| {
-            let chances = self.strengths.iter().map(|strengths| self.block_chance(format, strengths, gain));
-            chances.sum::<f32>() / self.strengths.len().max(1) as f32
-        })
+        [0.0, REPEAT_GAIN_DB].map(|more_db| self.block_chance(format, more_db))
     }
 
-    fn block_chance(&self, format: Format, strengths: &[f32], gain: f32) -> f32 {
-        let pulse_power = if matches!(format.keying, Keying::Fsk(_)) { 1.0 } else { 0.5 };
+    /// The chance that one block of `format` is read, had the signal been so much stronger.
+    pub fn block_chance(&self, format: Format, more_db: f32) -> f32 {
+        let chances =
+            self.strengths.iter().map(|strengths| self.carrier_chance(format, strengths, from_db(more_db)));
+        chances.sum::<f32>() / self.strengths.len().max(1) as f32
+    }
+
+    fn carrier_chance(&self, format: Format, strengths: &[f32], gain: f32) -> f32 {
+        let pulse_power = if format.is_fsk() { 1.0 } else { 0.5 };
         let scale = format.carrier_amplitude().powi(2) * pulse_power / format.keying.baud() as f32;
         let rate = |strength: &f32| {
             byte_error_rate(format.keying, gain / (1.0 / (scale * strength) + self.distortion))

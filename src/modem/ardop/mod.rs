@@ -16,7 +16,7 @@ mod tests;
 
 pub use call::{Call, Grid};
 pub use format::Format;
-pub use frame::{Bandwidth, Frame, Header, Kind, NO_SESSION, Offer, session_id};
+pub use frame::{Bandwidth, Frame, Kind, NO_SESSION, Offer, session_id};
 pub use margin::Margin;
 pub use modulator::{Framing, transmit};
 pub use receiver::{Event, Receiver, Reception};

@@ -3,7 +3,7 @@
 use std::f32::consts::PI;
 
 use super::block::symbols;
-use super::format::{CENTRE_HZ, CONTROL_BAUD, FSK_AMPLITUDE, Format, Keying, tone_hz};
+use super::format::{CENTRE_HZ, CONTROL_BAUD, FSK_AMPLITUDE, Format, HEADER_SYMBOLS, Keying, tone_hz};
 use super::frame::{Frame, Header, Kind};
 use crate::dsp::filter::{BlockFilter, low_pass};
 use crate::dsp::oscillator::{phasor, shift};
@@ -28,6 +28,18 @@ impl Default for Framing {
     }
 }
 
+impl Framing {
+    /// The length of a frame of this kind.
+    pub fn samples(self, kind: Kind) -> usize {
+        let symbols = self.leader_ms as usize / 20 + HEADER_SYMBOLS;
+        symbols * Keying::Fsk(CONTROL_BAUD).symbol_samples() + kind.body_samples() + self.trailer_samples()
+    }
+
+    fn trailer_samples(self) -> usize {
+        (1 + self.trailer_ms as usize / 10) * PULSE_SAMPLES
+    }
+}
+
 /// A frame's audio.
 pub fn transmit(frame: &Frame, framing: Framing) -> Vec<f32> {
     let Header { kind, session } = frame.header;
@@ -40,8 +52,7 @@ pub fn transmit(frame: &Frame, framing: Framing) -> Vec<f32> {
         (Keying::Fsk(_), _) | (_, None) => fsk(keying.baud(), &symbols(&frame.blocks().concat(), 2)),
         (_, Some(format)) => psk(format, &frame.blocks()),
     });
-    let trailer_samples = (1 + framing.trailer_ms as usize / 10) * PULSE_SAMPLES;
-    signal.extend((0..trailer_samples).map(|index| C32::from(pulse(index))));
+    signal.extend((0..framing.trailer_samples()).map(|index| C32::from(pulse(index))));
 
     // The filter is flat over the outer tones' main lobes, so it leaves the symbols clean.
     let pass_hz = match format.map_or(200, Format::bandwidth_hz) {

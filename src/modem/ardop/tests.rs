@@ -1,8 +1,10 @@
 //! The frames against values that ardopcf puts on the air, and the modulator's level and width.
 
+use super::frame::Header;
 use super::*;
 use crate::dsp::fft::Fft;
 use crate::dsp::{C32, PEAK_LEVEL, RATE_HZ};
+use crate::modem::Band;
 use crate::testing::random_bytes;
 
 fn call(text: &str) -> Call {
@@ -45,9 +47,10 @@ fn what_ardop_cannot_carry_is_refused() {
 
 #[test]
 fn a_marked_con_ack_keeps_its_majority() {
-    let [plain, marked] = [false, true].map(|is_marked| Frame::con_ack(Bandwidth::Hz500, 7, 240, is_marked));
+    let [plain, marked] =
+        [None, Some(Band::Wide)].map(|band| Frame::con_ack(Bandwidth::Hz2000, 7, 240, band));
     assert_eq!((&plain.payload[..], &marked.payload[..2]), (&[24, 24, 24][..], &[24, 24][..]));
-    assert!(marked.is_marked() && !plain.is_marked());
+    assert_eq!((plain.invitation(), marked.invitation()), (None, Some(Band::Wide)));
 }
 
 #[test]

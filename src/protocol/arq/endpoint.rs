@@ -107,6 +107,7 @@ impl Protocol for Arq {
             call: session.terms.callsigns().0,
             mode: session.identity_mode(),
             morse: context.settings.morse_id,
+            ardop: None,
         };
         let identifies = self.told != Told::Ended && context.mac.timers.has_expired(Identity::Due)
             || session.is_about_to_close();
@@ -121,8 +122,12 @@ impl Protocol for Arq {
         let calling = self.calling.as_mut()?;
         let parts = vec![calling.poll(settings, mac)?.into()];
         self.was_calling = true;
-        let signature =
-            Signature { call: calling.call.caller, mode: calling.identity_mode(), morse: settings.morse_id };
+        let signature = Signature {
+            call: calling.call.caller,
+            mode: calling.identity_mode(),
+            morse: settings.morse_id,
+            ardop: None,
+        };
         Some(Keying { parts, signature })
     }
 

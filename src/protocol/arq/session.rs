@@ -227,6 +227,7 @@ impl Session {
             timeouts: self.turns.timeouts(),
             combined_blocks: self.streams.inbound.combined_blocks,
             account: Account { unheard: self.streams.outbound.missed_samples, ..self.said.account },
+            ..Progress::default()
         }
     }
 

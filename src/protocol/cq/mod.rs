@@ -39,6 +39,7 @@ impl Protocol for Cq {
             call,
             mode: Mode::for_poor(settings.widest_band(), SNR_DB),
             morse: settings.morse_id,
+            ardop: None,
         };
         let parts = vec![Setup::Cq(call).emit(signature.mode).into()];
         // The radio may be retuned after a CQ, so its Morse cannot wait.

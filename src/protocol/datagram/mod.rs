@@ -151,7 +151,7 @@ impl Protocol for Datagrams {
             }),
             None => self.next_bursts(self.mode(settings, band, now), random),
         };
-        Some(Keying { parts, signature: Signature { call, mode, morse: settings.morse_id } })
+        Some(Keying { parts, signature: Signature { call, mode, morse: settings.morse_id, ardop: None } })
     }
 
     /// What did not go out whole stays at the head of the queue.

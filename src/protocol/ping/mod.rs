@@ -183,7 +183,7 @@ impl Pings {
             PingFrame { from, to: asking.callee, nonce: asking.nonce, timing: settings.timing, heard: None };
         Some(Keying {
             parts: parts(frame, mode),
-            signature: Signature { call: from, mode, morse: settings.morse_id },
+            signature: Signature { call: from, mode, morse: settings.morse_id, ardop: None },
         })
     }
 
@@ -204,7 +204,7 @@ impl Pings {
         let frame =
             PingFrame { from: ping.to, to: ping.from, timing: settings.timing, heard: Some(heard), ..ping };
         let (mut parts, signature) =
-            (parts(frame, mode), Signature { call: ping.to, mode, morse: settings.morse_id });
+            (parts(frame, mode), Signature { call: ping.to, mode, morse: settings.morse_id, ardop: None });
         parts.extend(if signature.morse { signature.parts() } else { Vec::new() });
         let full_at = self.full_at.max(now) + ANSWER_SHARE * parts.iter().map(Part::samples).sum::<u64>();
         if full_at > now + ANSWER_SHARE * MOST_SAVED_SAMPLES {

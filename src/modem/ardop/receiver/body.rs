@@ -1,6 +1,7 @@
 //! Reads what follows a header: demodulates it, decodes its blocks and combines it with earlier copies.
 
 use super::super::block::{self, CALLS_CODE};
+use super::super::call::Call;
 use super::super::format::{CONTROL_BAUD, HEADER_SYMBOLS, Keying};
 use super::super::frame::{Frame, Header, Kind};
 use super::super::margin::Margin;
@@ -47,7 +48,7 @@ pub fn extent(found: &Found) -> std::ops::Range<u64> {
 }
 
 /// Reads a frame that has ended.
-pub fn read(found: &Found, front_end: &FrontEnd, memory: &mut Memory) -> Reception {
+pub fn read(found: &Found, front_end: &FrontEnd, memory: Option<&mut Memory>) -> Reception {
     let header = found.header;
     let mut reception = Reception {
         header,
@@ -65,7 +66,7 @@ pub fn read(found: &Found, front_end: &FrontEnd, memory: &mut Memory) -> Recepti
         return reception;
     }
     let (body, mut blocks) = best_reading(found, front_end, noise_density);
-    if !matches!(header.kind, Kind::ConAck(_) | Kind::PingAck) && found.is_sure() {
+    if let Some(memory) = memory.filter(|_| header.kind.is_checked()) {
         reception.is_combined =
             memory.combine(header, found.start_s, &mut blocks, |soft| decode(header, soft));
     }
@@ -180,6 +181,14 @@ fn payload(kind: Kind, word: &[u8]) -> Vec<u8> {
         _ => word,
     }
     .to_vec()
+}
+
+impl Reception {
+    /// The callsign that it carries as its sender's.
+    pub fn sender(&self) -> Option<Call> {
+        let frame = self.frame.as_ref()?;
+        frame.calls().map(|calls| calls.0).or(frame.identity().map(|identity| identity.0))
+    }
 }
 
 /// A line for a monitor.

@@ -8,7 +8,7 @@ use super::super::format::{CONTROL_BAUD, HEADER_SYMBOLS, tone_hz};
 use super::super::frame::{Header, Kind, NO_SESSION};
 use super::front_end::{NARROW_HZ, Tape};
 use crate::dsp::C32;
-use crate::dsp::level::arg_max;
+use crate::dsp::level::{arg_max, quantile};
 use crate::dsp::oscillator::{phasor, shift};
 
 /// Narrow samples in a symbol.
@@ -27,8 +27,12 @@ const STRANGER_COST: f32 = 8.0;
 /// A body's own check backs up the first.
 const LEAST_SCORE: f32 = 22.0;
 const SURE_SCORE: f32 = 31.0;
-/// The log-odds by which a frame with no body must beat any that means something else.
+/// The log-odds by which a header that nothing else checks must beat any that means something else.
 const LEAST_LEAD: f32 = 5.0;
+/// The log-odds by which it may fall short of the best sequence of tones, header or not.
+const MOST_MISFIT: f32 = 6.0;
+/// The part of the score that the leader alone must bring.
+const LEAST_LEADER: f32 = 11.0;
 
 type Cells = [[C32; 4]; SYMBOLS];
 
@@ -41,31 +45,40 @@ pub struct Found {
     pub offset_hz: f32,
     /// The log-likelihood ratio of this frame to noise alone.
     pub score: f32,
+    /// Whether it fits the signal, and no header that would mean something else comes near.
+    is_clear: bool,
     /// The power of a tone, and of the noise in 1 Hz.
     pub power: f32,
     pub noise_density: f32,
 }
 
 impl Found {
+    /// Whether it is good enough that a header found inside it is more likely a piece of its body.
+    pub fn covers(&self, inner: &Self) -> bool {
+        self.is_sure() || self.score >= SURE_SCORE && inner.header.session != self.header.session
+    }
+
     /// Whether it is a frame even if its body cannot be read.
     pub fn is_sure(&self) -> bool {
-        self.score >= SURE_SCORE
+        self.score >= SURE_SCORE && self.is_clear
     }
 }
 
-/// The header after a leader whose used part starts at `start`. `floor` is the noise in a cell.
+/// The header after a leader whose used part starts within half a symbol of `start`. `floor` is the noise in a cell.
 pub fn read(tape: &Tape, start: i64, offset_hz: f32, floor: f32, session: Option<u8>) -> Option<Found> {
-    let cells = cells(tape, start, offset_hz);
-    let strongest = |cell: &[C32; 4]| cell.iter().map(C32::norm_sqr).fold(0.0, f32::max);
-    let peaks: f32 = cells[FIRST..].iter().map(strongest).sum();
+    let (start, cells) = timed_cells(tape, start, offset_hz);
+    let peaks = peaks(&cells);
     let losers = cells[FIRST..].as_flattened().iter().map(C32::norm_sqr).sum::<f32>() - peaks;
     let outer: f32 = cells[..FIRST].iter().map(|cell| cell[0].norm_sqr() + cell[3].norm_sqr()).sum();
     let residual = (losers + outer) / (3 * HEADER_SYMBOLS + 2 * FIRST) as f32;
     let noise = residual.max((residual + floor) / 2.0).max(1e-4 * peaks);
     let power = peaks / HEADER_SYMBOLS as f32 - noise;
-    if power < noise || !has_leader(&cells, noise, power) {
+    // Other signals put much in the idle tones though the spectrum between their lines is quiet.
+    let is_fsk = residual < 2.5 * floor + 0.1 * power;
+    if power < noise || !is_fsk {
         return None;
     }
+    let has_plain_leader = judge_leader(&cells, noise.min(1.5 * floor), power)?;
     let (cells, reference, late_s, more_hz) = aligned(&cells);
     let leader_score = leader_sum(&cells).norm_sqr() / (2.0 * FIRST as f32 * noise);
     let decide = |coherence: f32| {
@@ -75,34 +88,64 @@ pub fn read(tape: &Tape, start: i64, offset_hz: f32, floor: f32, session: Option
                 - (cell - known).norm_sqr() / (noise + unknown)
                 - (unknown / noise).ln_1p()
         };
-        choose(&from_fn(|symbol| cells[FIRST + symbol].map(score)), session)
+        let scores: [[f32; 4]; HEADER_SYMBOLS] = from_fn(|symbol| cells[FIRST + symbol].map(score));
+        (choose(&scores, session), scores)
     };
-    let (header, score, lead) = COHERENCES.map(decide).into_iter().max_by(|a, b| a.1.total_cmp(&b.1))?;
+    let ((header, score, lead), scores) =
+        COHERENCES.map(decide).into_iter().max_by(|a, b| a.0.1.total_cmp(&b.0.1))?;
+    // FSK data resembles some header in most of its symbols, but seldom in all that are clear.
+    let shortfall = |(&tone, scores): (&usize, &[f32; 4])| scores[arg_max(scores)] - scores[tone];
+    let misfit: f32 =
+        Header::tones(header.kind.code(), header.session).iter().zip(&scores).map(shortfall).sum();
+    let tones = Header::tones(header.kind.code(), header.session);
+    let mut energies: [f32; HEADER_SYMBOLS] =
+        from_fn(|symbol| cells[FIRST + symbol][tones[symbol]].norm_sqr());
+    let is_even = quantile(&mut energies, 0.3) > 0.15 * power;
+    // Ten clear symbols of a session that was expected are proof enough, if a fade has spoilt the leader.
+    let is_exact =
+        misfit == 0.0 && power > 6.0 * noise && [session, Some(NO_SESSION)].contains(&Some(header.session));
     let found = Found {
         header,
         start_s: (start + (FIRST * SYMBOL) as i64) as f64 / NARROW_HZ as f64 + late_s,
         offset_hz: offset_hz + more_hz,
         score: score + leader_score,
+        is_clear: lead >= LEAST_LEAD
+            && misfit < MOST_MISFIT
+            && is_even
+            && (has_plain_leader && leader_score > LEAST_LEADER || is_exact),
         power,
         noise_density: noise.min(floor) / CONTROL_BAUD as f32,
     };
-    let stands_alone = found.is_sure() && lead >= LEAST_LEAD;
-    (stands_alone || header.kind.body_samples() > 0 && found.score >= LEAST_SCORE).then_some(found)
+    (found.is_sure() || header.kind.is_checked() && found.score >= LEAST_SCORE && misfit < 3.0 * MOST_MISFIT)
+        .then_some(found)
 }
 
-/// Each tone's amplitude in each symbol. All have the same phase if the timing is right.
-fn cells(tape: &Tape, start: i64, offset_hz: f32) -> Cells {
-    let signal = tape.cut(start..start + SPAN as i64);
-    let mut cells = [[C32::ZERO; 4]; SYMBOLS];
-    for tone in 0..4 {
-        let turns = -(f64::from(offset_hz) + tone_hz(CONTROL_BAUD, tone)) / NARROW_HZ as f64;
+/// The start that gathers most energy, and from there each tone's amplitude in each symbol. On a single
+/// path they all have the same phase.
+fn timed_cells(tape: &Tape, near: i64, offset_hz: f32) -> (i64, Cells) {
+    let first = near - SYMBOL as i64 / 2;
+    let signal = tape.cut(first..first + (SPAN + SYMBOL) as i64);
+    let sums: [Vec<C32>; 4] = from_fn(|tone| {
         let mut mixed = signal.clone();
-        shift(&mut mixed, turns, -turns * (FIRST * SYMBOL) as f64);
-        for (cell, samples) in cells.iter_mut().zip(mixed.chunks(SYMBOL)) {
-            cell[tone] = samples.iter().sum::<C32>() / SYMBOL as f32;
-        }
-    }
-    cells
+        shift(&mut mixed, -(f64::from(offset_hz) + tone_hz(CONTROL_BAUD, tone)) / NARROW_HZ as f64, 0.0);
+        let add = |total: &mut C32, sample: C32| Some(std::mem::replace(total, *total + sample));
+        mixed.into_iter().chain([C32::ZERO]).scan(C32::ZERO, add).collect()
+    });
+    let trial = |late: usize| {
+        let header_s = (late + FIRST * SYMBOL) as f64 / NARROW_HZ as f64;
+        let turns: [C32; 4] = from_fn(|tone| phasor(tone_hz(CONTROL_BAUD, tone) * header_s) / SYMBOL as f32);
+        let cell = |at: usize| from_fn(|tone| (sums[tone][at + SYMBOL] - sums[tone][at]) * turns[tone]);
+        let cells: Cells = from_fn(|symbol| cell(late + symbol * SYMBOL));
+        (peaks(&cells) + leader_sum(&cells).norm_sqr() / (2 * FIRST) as f32, first + late as i64, cells)
+    };
+    let (_, start, cells) =
+        (0..=SYMBOL).map(trial).max_by(|a, b| a.0.total_cmp(&b.0)).expect("there are trials");
+    (start, cells)
+}
+
+/// The energy of the strongest tone in each symbol of the header.
+fn peaks(cells: &Cells) -> f32 {
+    cells[FIRST..].iter().map(|cell| cell.iter().map(C32::norm_sqr).fold(0.0, f32::max)).sum()
 }
 
 /// A leader's symbol, on the scale of one tone of the header.
@@ -114,16 +157,30 @@ fn leader_sum(cells: &Cells) -> C32 {
     cells[..LEADER_SYMBOLS].iter().map(leader_cell).sum::<C32>() - leader_cell(&cells[LEADER_SYMBOLS])
 }
 
-/// Whether the symbols before the header are a leader and its reversal, and not more leader or FSK data.
-fn has_leader(cells: &Cells, noise: f32, power: f32) -> bool {
-    let last = &cells[FIRST - 6..FIRST];
-    let fitting: f32 = last.iter().map(|cell| leader_cell(cell).norm_sqr() / 2.0).sum();
+/// Whether the symbols before the header are plainly a leader and its reversal, and not more leader or
+/// FSK data; `None` if they cannot be.
+/// An echo may have changed the balance of its two tones, and flutter their phase.
+fn judge_leader(cells: &Cells, noise: f32, power: f32) -> Option<bool> {
+    let last = &cells[FIRST - 7..FIRST];
+    let of_last = |value: fn(&[C32; 4]) -> C32| last.iter().map(value).sum::<C32>();
+    let (low, high) =
+        (of_last(|cell| cell[1].norm_sqr().into()).re, of_last(|cell| cell[2].norm_sqr().into()).re);
+    // The energy in the best fixed mixture of the two tones is the larger eigenvalue of their covariance.
+    let fitting =
+        (low + high) / 2.0 + ((low - high) / 2.0).hypot(of_last(|cell| cell[1] * cell[2].conj()).norm());
     let rest = last.as_flattened().iter().map(C32::norm_sqr).sum::<f32>() - fitting;
-    let before = cells[LEADER_SYMBOLS - 3..LEADER_SYMBOLS].iter().map(leader_cell).sum::<C32>() / 3.0;
-    let reversed = -(leader_cell(&cells[LEADER_SYMBOLS]) * before.conj()).re / before.norm();
-    rest < 32.0 * noise + 0.35 * fitting
-        && reversed > 0.3 * before.norm() - 2.5 * noise.sqrt()
-        && fitting > 0.03 * power * last.len() as f32
+    let before = [1, 2].map(|tone| {
+        cells[LEADER_SYMBOLS - 3..LEADER_SYMBOLS].iter().map(|cell| cell[tone]).sum::<C32>() / 3.0
+    });
+    let (size, sync) = (before[0].norm().hypot(before[1].norm()), cells[LEADER_SYMBOLS]);
+    let reversed = -(sync[1] * before[0].conj() + sync[2] * before[1].conj()).re / size;
+    // A leader has half the header's power, unless a fade came between them.
+    let share = size * size / (power / 2.0);
+    let is_plain =
+        share > 0.25 && reversed > 0.5 * size - 1.1 * noise.sqrt() && rest < 30.0 * noise + 0.15 * fitting;
+    let is_possible =
+        share > 0.03 && reversed > 0.3 * size - 2.0 * noise.sqrt() && rest < 40.0 * noise + 0.3 * fitting;
+    is_possible.then_some(is_plain)
 }
 
 /// The cells at the timing and frequency that line them up best, their phase, and those two corrections.
@@ -164,7 +221,11 @@ fn choose(scores: &[[f32; 4]; HEADER_SYMBOLS], expected: Option<u8>) -> (Header,
     }
     let (best, score) = *ranked.iter().max_by(|a, b| a.1.total_cmp(&b.1)).expect("there are frame types");
     let differs = |other: &Header| {
-        std::mem::discriminant(&other.kind) != std::mem::discriminant(&best.kind)
+        let is_alike = matches!(
+            (other.kind, best.kind),
+            (Kind::Ack { .. }, Kind::Ack { .. }) | (Kind::Nak { .. }, Kind::Nak { .. })
+        );
+        other.kind != best.kind && !is_alike
             || Some(best.session) == expected && other.session != best.session
     };
     let rival = ranked.iter().filter(|other| differs(&other.0)).map(|other| other.1).fold(f32::MIN, f32::max);

@@ -26,7 +26,8 @@ use header::Found;
 use memory::Memory;
 use search::Search;
 
-use super::frame::{Header, Kind, NO_SESSION, session_id};
+use super::frame::{Frame, Header, Kind, NO_SESSION, session_id};
+use crate::dsp::level::arg_max;
 use crate::dsp::{HOP, SAMPLE_RATE_HZ};
 use crate::modem::Options;
 
@@ -36,7 +37,9 @@ const SETTLING_SAMPLES: u64 = 840;
 const OVERRUN_SAMPLES: u64 = 180;
 /// Headers this close, 420 ms, share part of their signal, so only one of them is true.
 const RIVAL_SAMPLES: u64 = 5040;
-const MOST_PENDING: usize = 3;
+const MOST_PENDING: usize = 4;
+/// Further than this from where a station was last heard, a frame gets no credit for bearing its session.
+const PEER_REACH_HZ: f32 = 15.0;
 
 /// What the receiver reports.
 #[derive(Clone, Debug)]
@@ -49,6 +52,8 @@ pub enum Event {
 
 struct Pending {
     found: Found,
+    /// Whether it is a frame even if none of it can be read.
+    is_trusted: bool,
     is_announced: bool,
 }
 
@@ -64,8 +69,10 @@ pub struct Receiver {
     /// The session that the station is in, and the last one that was overheard.
     own_session: Option<u8>,
     overheard_session: Option<u8>,
-    /// The end of the last frame that was read whole.
-    read_until: u64,
+    /// Where the other station of its own session was last heard.
+    peer_hz: Option<f32>,
+    /// The last frame that was read whole.
+    last: Option<Found>,
 }
 
 impl Receiver {
@@ -77,6 +84,7 @@ impl Receiver {
     /// Says which session the station is in, so that its frames are read in more noise. With none, the
     /// receiver follows whichever it overhears.
     pub fn expect(&mut self, session: Option<u8>) {
+        self.peer_hz.take_if(|_| session != self.own_session);
         self.own_session = session;
     }
 
@@ -88,7 +96,11 @@ impl Receiver {
         let mut events = Vec::new();
         for hop in hops {
             self.front_end.push(hop, &self.options, !self.pending.is_empty());
-            for found in self.search.advance(&self.front_end.narrow, self.session()) {
+            let (session, peer_hz) = (self.own_session.or(self.overheard_session), self.peer_hz);
+            let expected = |hz: f32| {
+                session.filter(|_| peer_hz.is_none_or(|peer_hz| (hz - peer_hz).abs() < PEER_REACH_HZ))
+            };
+            for found in self.search.advance(&self.front_end.narrow, expected) {
                 self.consider(found);
             }
             self.report(&mut events);
@@ -106,26 +118,31 @@ impl Receiver {
         events
     }
 
-    fn session(&self) -> Option<u8> {
-        self.own_session.or(self.overheard_session)
-    }
-
     fn consider(&mut self, found: Found) {
         let start = extent(&found).start;
-        let is_rival = |other: &Pending| extent(&other.found).start.abs_diff(start) < RIVAL_SAMPLES;
-        if start < self.read_until
-            || self.pending.iter().any(|other| is_rival(other) && other.found.score >= found.score)
-        {
+        let is_rival = |other: &Found| extent(other).start.abs_diff(start) < RIVAL_SAMPLES;
+        let beats = |other: &Found| {
+            is_rival(other) && (other.is_sure(), other.score) >= (found.is_sure(), found.score)
+        };
+        let is_read = self.last.is_some_and(|last| match last.header.kind.is_checked() {
+            true => start < extent(&last).end,
+            false => beats(&last) || is_rival(&last) && last.header == found.header,
+        });
+        if is_read || self.pending.iter().any(|other| beats(&other.found)) {
             return;
         }
-        self.pending.retain(|other| !is_rival(other));
+        self.pending.retain(|other| !is_rival(&other.found));
         // Inside another frame, a header with no check behind it is probably that frame's data.
-        let is_checked = found.header.kind.is_sessionless() || matches!(found.header.kind, Kind::Data { .. });
-        let is_inside =
-            self.pending.iter().any(|other| other.found.is_sure() && extent(&other.found).end > start);
-        let is_expected = Some(found.header.session) == self.session();
-        if self.pending.len() < MOST_PENDING && (is_checked || is_expected || !is_inside) {
-            self.pending.push(Pending { found, is_announced: false });
+        let covers = |other: &Pending| extent(&other.found).end > start && other.found.covers(&found);
+        let is_covered = self.pending.iter().any(covers);
+        if is_covered && !found.header.kind.is_checked() {
+            return;
+        }
+        self.pending.push(Pending { found, is_trusted: found.is_sure() && !is_covered, is_announced: false });
+        if self.pending.len() > MOST_PENDING {
+            let weakest =
+                arg_max(&self.pending.iter().skip(1).map(|other| -other.found.score).collect::<Vec<_>>());
+            self.pending.remove(1 + weakest);
         }
     }
 
@@ -133,11 +150,8 @@ impl Receiver {
         let now = self.front_end.blanked.end().max(0) as u64 * (SAMPLE_RATE_HZ as usize / WIDE_HZ) as u64;
         let settled =
             |found: &Found| extent(found).end - found.header.kind.body_samples() as u64 + SETTLING_SAMPLES;
-        for Pending { found, is_announced } in &mut self.pending {
-            if !*is_announced
-                && found.is_sure()
-                && found.header.kind.body_samples() > 0
-                && now >= settled(found)
+        for Pending { found, is_trusted, is_announced } in &mut self.pending {
+            if !*is_announced && *is_trusted && found.header.kind.body_samples() > 0 && now >= settled(found)
             {
                 *is_announced = true;
                 events.push(Event::Started(found.header, extent(found)));
@@ -147,15 +161,23 @@ impl Receiver {
             now >= settled(&pending.found).max(extent(&pending.found).end + OVERRUN_SAMPLES)
         };
         while let Some(index) = self.pending.iter().position(has_ended) {
-            let found = self.pending.remove(index).found;
-            let reception = body::read(&found, &self.front_end, &mut self.memory);
-            let is_unchecked = matches!(found.header.kind, Kind::ConAck(_));
-            if !found.is_sure() && (is_unchecked || reception.blocks.iter().all(Option::is_none)) {
+            let Pending { found, is_trusted, .. } = self.pending.remove(index);
+            let reception = body::read(&found, &self.front_end, is_trusted.then_some(&mut self.memory));
+            let is_unread = !reception.blocks.is_empty() && reception.blocks.iter().all(Option::is_none);
+            // A ConAck counts whatever its body holds, but only for a station that is waiting for one.
+            let is_garbled = matches!(found.header.kind, Kind::ConAck(_))
+                && self.own_session != Some(found.header.session)
+                && reception.frame.as_ref().and_then(Frame::tripled_byte).is_none();
+            if !is_trusted && is_unread || is_garbled {
                 continue;
             }
             if let Some(frame) = &reception.frame {
-                self.read_until = reception.samples.end;
-                self.pending.retain(|other| extent(&other.found).start >= reception.samples.end);
+                self.last = Some(found);
+                if self.own_session == Some(found.header.session) {
+                    self.peer_hz = Some(reception.quality.offset_hz);
+                }
+                let is_after = |other: &Pending| extent(&other.found).start >= reception.samples.end;
+                self.pending.retain(|other| is_after(other) || !found.header.kind.is_checked());
                 match (frame.header, frame.calls()) {
                     (Header { kind: Kind::ConReq(_), .. }, Some((caller, target))) => {
                         self.overheard_session = Some(session_id(caller, target));

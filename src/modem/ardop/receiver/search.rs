@@ -1,7 +1,7 @@
-//! Finds leaders: two lines 50 Hz apart in the spectrum of the last 200 ms. The phase between them
-//! gives the symbol timing, and each place where a header might start is then tried.
+//! Finds leaders: two lines 50 Hz apart in the spectrum of the last 200 ms. Wherever there are
+//! any, a header is looked for straight after them.
 
-use std::f32::consts::{LN_2, TAU};
+use std::f32::consts::LN_2;
 
 use super::front_end::{NARROW_HZ, Tape};
 use super::header::{self, Found, LEADER_SYMBOLS, SYMBOL};
@@ -35,8 +35,8 @@ impl Default for Search {
 }
 
 impl Search {
-    /// The headers that the tape's new samples complete. `session` is the one to expect.
-    pub fn advance(&mut self, tape: &Tape, session: Option<u8>) -> Vec<Found> {
+    /// The headers that the tape's new samples complete. `session` gives the one to expect at a frequency.
+    pub fn advance(&mut self, tape: &Tape, session: impl Fn(f32) -> Option<u8>) -> Vec<Found> {
         let mut found = Vec::new();
         while self.next + (header::SPAN - WINDOW + SYMBOL / 2) as i64 <= tape.end() {
             let mut spectrum = tape.cut(self.next - WINDOW as i64..self.next);
@@ -62,10 +62,15 @@ impl Search {
             for &place in peaks.iter().take(MOST_TRIED) {
                 let centre = place as isize - REACH_BINS;
                 let fraction = peak_fraction(pair(place - 1), pair(place), pair(place + 1));
-                let turns = (-bin(centre - TONE_BINS) * bin(centre + TONE_BINS).conj()).arg() / TAU;
-                let start = self.next - WINDOW as i64 + (turns * SYMBOL as f32).round() as i64;
                 let offset_hz = (centre as f32 + fraction) * BIN_HZ;
-                found.extend(header::read(tape, start, offset_hz, floor / (WINDOW * SYMBOL) as f32, session));
+                let cell_floor = floor / (WINDOW * SYMBOL) as f32;
+                found.extend(header::read(
+                    tape,
+                    self.next - WINDOW as i64,
+                    offset_hz,
+                    cell_floor,
+                    session(offset_hz),
+                ));
             }
             self.next += SYMBOL as i64;
         }

@@ -53,7 +53,7 @@ fn every_frame_is_read_once_at_the_limits_of_tuning_and_clock() {
         Frame::addressed(Kind::of(0x36).unwrap(), caller, target),
         Frame::id(caller, "FN31".parse().unwrap()),
         Frame::ping_ack(3.0, 70),
-        Frame::con_ack(Bandwidth::Hz1000, SESSION, 240, true),
+        Frame::con_ack(Bandwidth::Hz1000, SESSION, 240, Some(crate::modem::Band::Narrow)),
     ];
     let short = [0x0b, 0xf5, 0x23, 0x24, 0x29, 0x2c, 0x2d, 0x2e];
     frames.extend(short.map(|code| Frame::new(Kind::of(code).unwrap(), SESSION, &[])));
