@@ -141,7 +141,9 @@ impl Notches {
                 // The loop's frequency is the fresher, unless it has wandered in a gap.
                 notch.hz = if (known.hz - hz).abs() < 3.0 * BIN_HZ { known.hz } else { hz };
                 notch.carrier = known.carrier;
-                notch.looks_seen = known.looks_seen.saturating_add(1);
+                // The average remembers a strong tone long after it has gone.
+                let is_there = spectrum[bin].norm_sqr() > 0.5 * self.power[bin];
+                notch.looks_seen = known.looks_seen.saturating_add(is_there.into());
             } else if height(bin) < ENGAGE_AND_HOLD.0 {
                 continue;
             }
