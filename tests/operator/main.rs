@@ -2,6 +2,7 @@
 //! programs are ignored by default; `scripts/test` installs those and runs them.
 #![cfg(unix)]
 
+mod ardop;
 mod bad_input;
 mod cables;
 mod first_contact;

@@ -16,8 +16,9 @@ use crate::stack::Link;
 
 /// The two sockets are not ordered, so each waits this long for the other.
 const GRACE: Duration = Duration::from_millis(250);
-/// How long a native call is tried, and how long its callee waits for it.
-const UPGRADE_LIMIT: Duration = Duration::from_secs(25);
+/// How long a native call is tried. Its callee waits longer, for the ARDOP call that would follow.
+const UPGRADE_LIMIT: Duration = Duration::from_secs(20);
+const INVITATION_LIMIT: Duration = Duration::from_secs(35);
 /// How long `DISCONNECTED` waits for the host to take the last data.
 const DRAIN_LIMIT: Duration = Duration::from_secs(20);
 
@@ -214,7 +215,7 @@ impl Server {
                 if link.is_linked() && !link.progress().is_ardop {
                     link.with(|ardop: &mut Ardop, _| ardop.stand_down());
                 }
-                let is_invited = contact.native.is_some() && waited < UPGRADE_LIMIT;
+                let is_invited = contact.native.is_some() && waited < INVITATION_LIMIT;
                 let is_anothers = link.progress().peer != Some(callsign(contact.peer));
                 if link.activity() < Activity::Linked && !is_invited || is_anothers {
                     self.enter(Stage::Ending(None));

@@ -11,9 +11,9 @@ use crate::dsp::level::from_db;
 
 /// The share of its parity that the list decoder corrects in wrong bytes, on white noise and in
 /// fades, whose bytes it can erase. Tuned on the thresholds of all formats on `awgn` and `poor`.
-const REACH: (f32, f32) = (0.56, 0.72);
+const REACH: (f32, f32) = (0.58, 0.8);
 /// What combining a repeat adds to a block's SNR.
-const REPEAT_GAIN_DB: f32 = 2.0;
+const REPEAT_GAIN_DB: f32 = 2.5;
 
 /// The strength of a frame through time.
 #[derive(Clone, Debug, Default)]

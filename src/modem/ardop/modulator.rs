@@ -12,6 +12,9 @@ use crate::dsp::{C32, PEAK_LEVEL, RATE_HZ, crest};
 const PULSE_SAMPLES: usize = 120;
 /// The key goes down and up over this many samples.
 const EDGE_SAMPLES: usize = 24;
+/// Several carriers of 8PSK or 16QAM are sent this much weaker, so that few peaks need cutting.
+/// ardopcf cannot read 16QAM.2000.100 otherwise.
+const BACK_OFF: f32 = 0.87;
 
 /// What comes before and after a frame.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -92,6 +95,7 @@ fn pulse(index: usize) -> f32 {
 }
 
 fn psk(format: Format, blocks: &[Vec<u8>]) -> Vec<C32> {
+    let back_off = if format.keying != Keying::Psk4 && format.blocks > 1 { BACK_OFF } else { 1.0 };
     let mut signal = vec![C32::ZERO; format.body_samples()];
     for (carrier, block) in blocks.iter().enumerate() {
         let turns = format.carrier_hz(carrier) / RATE_HZ;
@@ -101,7 +105,7 @@ fn psk(format: Format, blocks: &[Vec<u8>]) -> Vec<C32> {
         let mut phase = 0;
         for (samples, value) in signal.chunks_mut(PULSE_SAMPLES).zip(values) {
             phase += value;
-            let amplitude = Keying::ring(value) * format.carrier_amplitude();
+            let amplitude = Keying::ring(value) * format.carrier_amplitude() * back_off;
             let point = phasor(phase as f64 / format.keying.phases() as f64) * amplitude;
             samples.iter_mut().zip(&shape).for_each(|(sample, shape)| *sample += point * shape);
         }

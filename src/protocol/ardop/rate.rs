@@ -25,6 +25,26 @@ const OVERHEAD_S: f32 = 1.5;
 const REPEAT_WAIT_S: f32 = 1.2;
 /// The weight of the newest frame in the receiver's forecasts.
 const FORECAST_WEIGHT: f32 = 0.35;
+/// The sender's record of a rung: where it starts, the weight of each frame, and the least that the
+/// rung below is expected to do. These and the next three were tuned against ardopcf on `regional`.
+const FIRST_SUCCESS: f32 = 0.6;
+const SUCCESS_WEIGHT: f32 = 0.25;
+const LOWER_SUCCESS: f32 = 0.75;
+/// It climbs this far under a stock sender's threshold after two ACKs, and this far over it after one.
+const BOLDNESS: f32 = 5.0;
+/// It descends after so many NAKs in a row, or after two that end under this quality.
+const MOST_NAKS: u32 = 4;
+const HOPELESS: u8 = 60;
+
+/// The time that a frame and its answer take.
+fn frame_s(format: Format) -> f32 {
+    seconds(format.body_samples() as u64) as f32 + OVERHEAD_S
+}
+
+/// Bytes a second, if no frame fails.
+fn top_speed(format: Format) -> f32 {
+    format.payload_bytes() as f32 / frame_s(format)
+}
 
 fn formats(ladder: &[(u8, u8)]) -> impl Iterator<Item = (Format, u8)> {
     ladder.iter().filter_map(|&(code, quality)| Some((Format::of(code)?, quality)))
@@ -33,7 +53,8 @@ fn formats(ladder: &[(u8, u8)]) -> impl Iterator<Item = (Format, u8)> {
 struct Rung {
     format: Format,
     leave_above: u8,
-    has_worked: bool,
+    /// The share of its recent frames that were read.
+    success: f32,
     /// The ACKs in a row that it takes to climb to it. Each failed visit raises that.
     entry_acks: u32,
 }
@@ -55,7 +76,7 @@ impl Climber {
             if is_fm { (FM_LADDER, 2) } else { (LADDERS[bandwidth as usize], OPENINGS[bandwidth as usize]) };
         let rungs: Vec<Rung> = formats(ladder)
             .filter(|(format, _)| format.is_fsk() || !settings.is_fsk_only)
-            .map(|(format, leave_above)| Rung { format, leave_above, has_worked: false, entry_acks: 1 })
+            .map(|(format, leave_above)| Rung { format, leave_above, success: FIRST_SUCCESS, entry_acks: 1 })
             .collect();
         // Each rung costs a stock receiver about 3 dB, and it reads the opening one from about 12 dB.
         let rung = opening.saturating_sub(((14.0 - snr_db) / 4.0) as usize).min(rungs.len() - 1);
@@ -85,12 +106,12 @@ impl Climber {
         }
         self.acks += 1;
         let (mean, rung) = (self.average(quality), &mut self.rungs[self.rung]);
-        rung.has_worked = true;
+        rung.success += SUCCESS_WEIGHT * (1.0 - rung.success);
         if self.acks >= 4 {
             rung.entry_acks = 1;
         }
         // One report is enough only if it is well clear of the threshold.
-        let is_good = mean > f32::from(rung.leave_above) + if self.acks > 1 { 0.0 } else { 8.0 };
+        let is_good = mean > f32::from(rung.leave_above) + if self.acks > 1 { -BOLDNESS } else { BOLDNESS };
         if is_good && self.rungs.get(self.rung + 1).is_some_and(|next| self.acks >= next.entry_acks) {
             self.shift(self.rung + 1);
         }
@@ -101,10 +122,14 @@ impl Climber {
         self.average(quality);
         (self.acks, self.naks) = (0, self.naks + 1);
         let used = self.rungs.iter().position(|rung| rung.format == format).unwrap_or(self.rung);
-        let rung = &mut self.rungs[used];
-        let must_descend = used > 0 && self.naks >= if rung.has_worked { 2 } else { 1 };
+        self.rungs[used].success *= 1.0 - SUCCESS_WEIGHT;
+        let speed =
+            |rung: &Rung, least_success: f32| rung.success.max(least_success) * top_speed(rung.format);
+        let is_beaten = || speed(&self.rungs[used], 0.0) < speed(&self.rungs[used - 1], LOWER_SUCCESS);
+        let is_hopeless = quality < HOPELESS && self.naks > 1;
+        let must_descend = used > 0 && (self.naks >= MOST_NAKS || is_hopeless || is_beaten());
         if must_descend {
-            rung.entry_acks = (rung.entry_acks + 2).min(7);
+            self.rungs[used].entry_acks = (self.rungs[used].entry_acks + 1).min(5);
             self.shift(used - 1);
         }
         must_descend
@@ -116,6 +141,7 @@ impl Climber {
     }
 
     fn shift(&mut self, rung: usize) {
+        self.rungs[rung].success = self.rungs[rung].success.max(FIRST_SUCCESS);
         (self.rung, self.mean_quality, self.acks, self.naks) = (rung, None, 0, 0);
     }
 }
@@ -146,9 +172,8 @@ impl Steering {
     /// The bytes a second expected of a rung.
     fn speed(&self, rung: usize) -> f32 {
         let Some(&(format, Some([first, second]))) = self.forecasts.get(rung) else { return 0.0 };
-        let frame_s = seconds(format.body_samples() as u64) as f32 + OVERHEAD_S;
         let repeats = (1.0 - first) + (1.0 - second) / second.max(0.05);
-        format.payload_bytes() as f32 / (frame_s + repeats * (frame_s + REPEAT_WAIT_S))
+        format.payload_bytes() as f32 / (frame_s(format) + repeats * (frame_s(format) + REPEAT_WAIT_S))
     }
 
     fn rung_of(&self, format: Format) -> Option<usize> {
@@ -159,7 +184,7 @@ impl Steering {
     pub fn quality(&self, format: Format, margin: &Margin) -> u8 {
         let should_climb = match self.rung_of(format) {
             Some(rung) => {
-                (rung + 1..self.forecasts.len()).any(|higher| self.speed(higher) > 1.05 * self.speed(rung))
+                (rung + 1..self.forecasts.len()).any(|higher| self.speed(higher) > self.speed(rung))
             }
             // Other senders have other ladders, whose next rung is taken to need 4 dB more.
             None => margin.block_chance(format, -4.0) > 0.9,
@@ -172,9 +197,14 @@ impl Steering {
         }
     }
 
-    /// Whether repeats in this format, combined, still beat every lower rung.
-    pub fn is_worth_repeating(&self, format: Format) -> bool {
-        self.rung_of(format)
-            .is_some_and(|rung| rung > 0 && (0..rung).all(|lower| self.speed(lower) < self.speed(rung)))
+    /// Whether a repeat of a frame that has just failed, combined with it, promises more than a lower rung.
+    pub fn is_worth_repeating(&self, format: Format, margin: &Margin) -> bool {
+        let Some((rung, Some([_, usual]))) = self.rung_of(format).map(|rung| (rung, self.forecasts[rung].1))
+        else {
+            return false;
+        };
+        let chance = usual.max(margin.block_chances(format)[1].powi(format.carriers() as i32));
+        let speed = chance * format.payload_bytes() as f32 / (frame_s(format) + REPEAT_WAIT_S);
+        rung > 0 && chance > 0.4 && (0..rung).all(|lower| self.speed(lower) < speed)
     }
 }

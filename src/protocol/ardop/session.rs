@@ -436,8 +436,11 @@ impl Session {
         } else {
             self.failures += 1;
             // Silence brings a repeat, as a NAK does, but never a slower format.
-            let is_near = heard.blocks.iter().any(Option::is_some) && self.failures <= MOST_SILENT_FAILURES;
-            if is_near && self.steering.is_worth_repeating(format) {
+            let is_near = heard.blocks.iter().any(Option::is_some);
+            if is_near
+                && self.failures <= MOST_SILENT_FAILURES
+                && self.steering.is_worth_repeating(format, &heard.margin)
+            {
                 return false;
             }
             self.reply = Some(Kind::Nak { quality });

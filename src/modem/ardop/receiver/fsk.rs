@@ -4,7 +4,7 @@
 
 use std::array::from_fn;
 
-use super::super::format::{FSK_AMPLITUDE, tone_hz};
+use super::super::format::{FSK_AMPLITUDE, Keying, tone_hz};
 use super::super::margin::Margin;
 use super::front_end::WIDE_HZ;
 use super::soft::{Demodulated, Soft, noise_surges, normalise};
@@ -228,7 +228,7 @@ pub fn demodulate(
         |gain: &Gain| (gain.mean.norm_sqr() + gain.variance) * power / (FSK_AMPLITUDE.powi(2) * density);
     let strengths = belief.gains.iter().map(|gains| gains.iter().step_by(baud / 25).map(strength).collect());
     Demodulated {
-        symbols: Soft::new(2, belief.chances[skipped..].as_flattened().to_vec()),
+        symbols: Soft::new(Keying::Fsk(baud), belief.chances[skipped..].as_flattened().to_vec()),
         margin: Margin { strengths: strengths.collect(), distortion: 0.0 },
         snr_db: db(power / (density * NOISE_BANDWIDTH_HZ as f32)),
         more_hz: more_hz as f32,

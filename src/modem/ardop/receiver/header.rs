@@ -23,9 +23,9 @@ pub const SPAN: usize = SYMBOLS * SYMBOL;
 const COHERENCES: [f32; 3] = [0.99, 0.8, 0.0];
 /// The log-odds against a session that is not expected. There are 254, and they are seldom heard.
 const STRANGER_COST: f32 = 8.0;
-/// Scores, with that cost paid, that noise reaches about once an hour and far less than once a day.
-/// A body's own check backs up the first.
-const LEAST_SCORE: f32 = 22.0;
+/// The scores, with that cost paid, at which a body with a check of its own is worth reading, and at
+/// which a header stands alone.
+const LEAST_SCORE: f32 = 19.0;
 const SURE_SCORE: f32 = 31.0;
 /// The log-odds by which a header that nothing else checks must beat any that means something else.
 const LEAST_LEAD: f32 = 5.0;

@@ -16,13 +16,13 @@ use super::soft::{Soft, SoftByte};
 use crate::fec::reed_solomon::ReedSolomon;
 
 /// The bits that each test keeps in hand for data, and for callsigns, which a reply confirms.
-const DATA_GUARD_BITS: f32 = 23.0;
+const DATA_GUARD_BITS: f32 = 20.0;
 const CALLS_GUARD_BITS: f32 = 16.0;
 const CRC_BITS: f32 = 12.0;
 /// Few patterns of six bytes spell a callsign: about one in 2^6.
 const CALL_BITS: f32 = 6.0;
-/// Test patterns times parity bytes: about 5 ms of work for a block.
-const EFFORT: usize = 6000;
+/// Test patterns times parity bytes: some milliseconds of work for a block.
+const EFFORT: usize = 12_000;
 
 /// A block that was read.
 #[derive(Clone, Debug)]
@@ -86,7 +86,7 @@ impl Search<'_> {
         if let Some(found) = self.code.candidates(&hard, &order).find_map(|word| self.judge(word, heard)) {
             return Some(found);
         }
-        if bytes.iter().map(|byte| 1.0 - byte.chances[0]).sum::<f32>() > parity as f32 + 4.0 {
+        if bytes.iter().map(|byte| 1.0 - byte.chances[0]).sum::<f32>() > parity as f32 + 8.0 {
             return None;
         }
         let mut random = Xoshiro256PlusPlus::seed_from_u64(0);
@@ -101,7 +101,7 @@ impl Search<'_> {
                 word[place] = values[usize::from(is_changed)];
                 ranked.push((doubts[place] * (0.15 + random.random::<f32>()).powi(2), place));
             }
-            let erased = 2 * random.random_range(parity / 8..=parity * 3 / 8);
+            let erased = 2 * random.random_range(parity * 3 / 16..=parity * 7 / 16);
             ranked.select_nth_unstable_by(erased, |a, b| b.0.total_cmp(&a.0));
             let erasures: Vec<usize> = ranked[..erased].iter().map(|&(_, place)| place).collect();
             self.code.decode(&mut word, &erasures)?;

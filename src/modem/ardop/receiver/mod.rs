@@ -95,7 +95,7 @@ impl Receiver {
         let (hops, rest) = waiting.as_chunks::<HOP>();
         let mut events = Vec::new();
         for hop in hops {
-            self.front_end.push(hop, &self.options, !self.pending.is_empty());
+            self.front_end.push(hop, &self.options, self.pending.iter().any(|pending| pending.is_trusted));
             let (session, peer_hz) = (self.own_session.or(self.overheard_session), self.peer_hz);
             let expected = |hz: f32| {
                 session.filter(|_| peer_hz.is_none_or(|peer_hz| (hz - peer_hz).abs() < PEER_REACH_HZ))

@@ -250,10 +250,7 @@ pub fn demodulate(signal: &[C32], start: f64, format: Format, noise_density: f32
     let power = of_all(&|carrier| (mean_power(&carrier.cells) - carrier.noise).max(0.01) * carrier.power);
     let middle = &carriers[carriers.len() / 2];
     Demodulated {
-        symbols: Soft::new(
-            keying.bits(),
-            carriers.iter().flat_map(|carrier| carrier.values(&points)).collect(),
-        ),
+        symbols: Soft::new(keying, carriers.iter().flat_map(|carrier| carrier.values(&points)).collect()),
         margin: Margin {
             strengths: carriers.iter().map(strengths).collect(),
             distortion: (noise - background) / of_all(&|carrier| carrier.power),

@@ -17,8 +17,8 @@ const TONE_BINS: isize = 10;
 /// 210 Hz of mistuning.
 const REACH_BINS: isize = 84;
 /// The two lines together, and the weaker alone, must have these multiples of the noise.
-const LEAST_PAIR: f32 = 7.5;
-const LEAST_LINE: f32 = 1.2;
+const LEAST_PAIR: f32 = 6.5;
+const LEAST_LINE: f32 = 0.7;
 const MOST_TRIED: usize = 2;
 
 /// The search, and how far it has come.

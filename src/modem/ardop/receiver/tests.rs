@@ -156,7 +156,7 @@ fn wrong_blocks(failures: usize, seed: u64) -> (usize, usize) {
         match list::data_block(
             format,
             0x48,
-            &Soft::new(2, block::symbols(&word, 2).into_iter().flat_map(symbol).collect()),
+            &Soft::new(format.keying, block::symbols(&word, 2).into_iter().flat_map(symbol).collect()),
         ) {
             None => failed += 1,
             Some(decoded) if decoded.word == word => right += 1,
