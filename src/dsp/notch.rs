@@ -86,8 +86,9 @@ impl Notches {
         Self { probation_looks, ..Self::default() }
     }
 
-    /// Forgets the carriers that are still on probation.
-    pub fn acquit(&mut self) {
+    /// While a wanted signal is on: forgets the carriers on probation, and puts off the next look.
+    pub fn hold(&mut self) {
+        self.hops = 0;
         self.notches.retain(|notch| notch.looks_seen >= self.probation_looks);
     }
 
@@ -141,6 +142,10 @@ impl Notches {
                 // The loop's frequency is the fresher, unless it has wandered in a gap.
                 notch.hz = if (known.hz - hz).abs() < 3.0 * BIN_HZ { known.hz } else { hz };
                 notch.carrier = known.carrier;
+                if self.probation_looks > 0 && known.looks_seen >= self.probation_looks {
+                    // A wanted signal that has just begun must not widen it.
+                    notch.half_width_hz = half_width_hz.min(known.half_width_hz);
+                }
                 // The average remembers a strong tone long after it has gone.
                 let is_there = spectrum[bin].norm_sqr() > 0.5 * self.power[bin];
                 notch.looks_seen = known.looks_seen.saturating_add(is_there.into());

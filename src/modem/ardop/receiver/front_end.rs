@@ -90,7 +90,7 @@ impl FrontEnd {
         let usable = |sample: f32| if sample.is_finite() { sample.clamp(-LOUDEST, LOUDEST) } else { 0.0 };
         let mut hop = self.filter.process(&audio.map(usable));
         if is_in_frame {
-            self.notches.acquit();
+            self.notches.hold();
         }
         self.notches.process(&mut hop, options.notch);
         self.unblanked.push_hop(&hop);

@@ -55,7 +55,8 @@ pub struct Found {
 impl Found {
     /// Whether it is good enough that a header found inside it is more likely a piece of its body.
     pub fn covers(&self, inner: &Self) -> bool {
-        self.is_sure() || self.score >= SURE_SCORE && inner.header.session != self.header.session
+        self.is_sure()
+            || self.score >= SURE_SCORE.max(inner.score / 3.0) && inner.header.session != self.header.session
     }
 
     /// Whether it is a frame even if its body cannot be read.
@@ -101,6 +102,9 @@ pub fn read(tape: &Tape, start: i64, offset_hz: f32, floor: f32, session: Option
     let mut energies: [f32; HEADER_SYMBOLS] =
         from_fn(|symbol| cells[FIRST + symbol][tones[symbol]].norm_sqr());
     let is_even = quantile(&mut energies, 0.3) > 0.15 * power;
+    // A steady carrier reads as one tone throughout, and must not keep the notch away.
+    let is_varied =
+        tones.iter().filter(|&&tone| tone != tones[2]).count() > 1 || session == Some(header.session);
     // Ten clear symbols of a session that was expected are proof enough, if a fade has spoilt the leader.
     let is_exact =
         misfit == 0.0 && power > 6.0 * noise && [session, Some(NO_SESSION)].contains(&Some(header.session));
@@ -112,6 +116,7 @@ pub fn read(tape: &Tape, start: i64, offset_hz: f32, floor: f32, session: Option
         is_clear: lead >= LEAST_LEAD
             && misfit < MOST_MISFIT
             && is_even
+            && is_varied
             && (has_plain_leader && leader_score > LEAST_LEADER || is_exact),
         power,
         noise_density: noise.min(floor) / CONTROL_BAUD as f32,
