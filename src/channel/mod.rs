@@ -8,6 +8,7 @@ mod chunk;
 pub mod fading;
 mod interference;
 mod measure;
+mod neighbour;
 mod presets;
 mod propagation;
 mod radio;
@@ -21,6 +22,7 @@ use rand::RngExt;
 
 pub use interference::Interference;
 pub use measure::{keyed_power, keyed_samples, papr_db};
+pub use neighbour::Neighbour;
 pub use presets::{Preset, Surroundings};
 pub use propagation::Path;
 pub use radio::Filter;
@@ -66,6 +68,8 @@ pub struct Conditions {
     pub clock_ppm: f64,
     /// Jammers, static and other stations.
     pub interference: Vec<Interference>,
+    /// Other stations, whose levels are over the noise.
+    pub neighbours: Vec<Neighbour>,
     /// The low and high edge of the receiver's SSB filter.
     pub passband_hz: Option<(f64, f64)>,
     /// The radios, slow changes of level and static.
@@ -86,6 +90,7 @@ impl Conditions {
             drift_hz_per_s: 0.0,
             clock_ppm: 0.0,
             interference: Vec::new(),
+            neighbours: preset.neighbours(),
             passband_hz: None,
             surroundings: preset.surroundings(),
             recorded_noise: None,
@@ -97,6 +102,7 @@ impl Conditions {
         self.paths != [Path::DIRECT]
             || [self.offset_hz, self.drift_hz_per_s, self.clock_ppm] != [0.0; 3]
             || !self.interference.is_empty()
+            || !self.neighbours.is_empty()
             || self.passband_hz.is_some()
             || self.surroundings != Surroundings::default()
             || self.recorded_noise.is_some()
@@ -158,6 +164,7 @@ pub struct Channel {
     sources: Vec<Source>,
     /// Sources whose levels are over the noise, not the signal.
     noise_sources: Vec<Source>,
+    neighbours: Vec<neighbour::Sending>,
     /// The noise's power in 3000 Hz.
     noise_power: f32,
     is_noise_recorded: bool,
@@ -206,6 +213,9 @@ impl Channel {
                 .flatten()
                 .map(|kind| Source::new(kind, rate_hz, seeds.random()))
                 .collect(),
+            neighbours: (conditions.neighbours.iter())
+                .map(|neighbour| neighbour::Sending::new(neighbour, rate_hz, seeds.random()))
+                .collect(),
             noise_power: 0.0,
             is_noise_recorded: conditions.recorded_noise.is_some(),
             filter: conditions.passband_hz.map(|(low, high)| SsbFilter::new(low / rate_hz, high / rate_hz)),
@@ -244,6 +254,9 @@ impl Channel {
             }
             for source in &mut self.noise_sources {
                 source.add_to(&mut chunk, self.noise_power);
+            }
+            for neighbour in &mut self.neighbours {
+                neighbour.add_to(&mut chunk, self.noise_power);
             }
             if let Some(radio) = &mut self.receiver {
                 radio.process(

@@ -1,6 +1,7 @@
 //! Named channels: the ten test channels of ITU-R F.1487, and whole paths between two radios. The
 //! radios and their paths are plausible, not measurements of a named set or circuit.
 
+use super::neighbour::Neighbour;
 use super::propagation::Path;
 use super::radio::{Filter, Receiver, Transmitter};
 
@@ -62,7 +63,22 @@ pub enum Preset {
     Dawn,
     /// Modern radios, flutter
     Auroral,
+    /// Modern radios, one slow ray and two weak echoes with Doppler shifts of their own
+    Echoes,
+    /// `regional`, and a 500 Hz link at 900 Hz, 25 dB over the noise
+    Neighbour,
+    /// `long-haul`, and packet in the middle of the band
+    CoChannel,
+    /// `regional`, and two RTTY stations
+    Contest,
+    /// `regional`, and the next channel's signal over the top 500 Hz
+    Overlap,
+    /// `long-haul`, and five narrow signals like FT8
+    Crowded,
 }
+
+/// The presets' neighbours come on after this long, so that a call need not wait for them.
+const NEIGHBOURS_FROM_S: f64 = 20.0;
 
 /// What a preset has besides its paths.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -117,10 +133,13 @@ impl Preset {
             Self::LowDisturbed | Self::LabEquatorial => Path::pair(6.0, 10.0),
             Self::HighModerate => Path::pair(3.0, 10.0),
             Self::HighDisturbed | Self::LabPolar => Path::pair(7.0, 30.0),
-            Self::Regional => {
+            Self::Echoes => {
+                Path::set(&[[0.0, 0.0, 0.1, 0.0], [2.1, -18.0, 0.6, -0.8], [3.0, -24.0, 1.0, 1.2]])
+            }
+            Self::Regional | Self::Neighbour | Self::Contest | Self::Overlap => {
                 Path::set(&[[0.0, 0.0, 0.1, 0.1], [1.3, -3.0, 0.2, -0.3], [3.4, -10.0, 0.3, -0.6]])
             }
-            Self::LongHaul => {
+            Self::LongHaul | Self::CoChannel | Self::Crowded => {
                 Path::set(&[[0.0, -2.0, 0.5, 0.8], [1.1, 0.0, 0.7, -0.5], [2.6, -4.0, 1.0, -1.5]])
             }
             Self::SummerNight => {
@@ -132,14 +151,32 @@ impl Preset {
         }
     }
 
+    /// The other stations in its passband.
+    pub fn neighbours(self) -> Vec<Neighbour> {
+        let rows = match self {
+            Self::Neighbour => vec![[900.0, 500.0, 25.0, 4.5, 1.5]],
+            Self::CoChannel => vec![[1500.0, 400.0, 20.0, 6.5, 2.5]],
+            Self::Contest => vec![[2200.0, 250.0, 30.0, 4.0, 6.0], [700.0, 250.0, 20.0, 3.0, 5.0]],
+            Self::Overlap => vec![[2900.0, 1400.0, 25.0, 8.0, 4.0]],
+            Self::Crowded => [(620.0, 15.0), (1010.0, 22.0), (1490.0, 10.0), (1830.0, 18.0), (2340.0, 25.0)]
+                .map(|(hz, db)| [hz, 50.0, db, 12.6, 2.4])
+                .into(),
+            _ => Vec::new(),
+        };
+        let late = |row| Neighbour { present_s: NEIGHBOURS_FROM_S..f64::INFINITY, ..Neighbour::new(row) };
+        rows.into_iter().map(late).collect()
+    }
+
     /// Its radios, slow changes of level and static.
     pub fn surroundings(self) -> Surroundings {
         match self {
             Self::Wire | Self::LabPoor | Self::LabNvis | Self::LabEquatorial | Self::LabPolar => IDEAL,
-            Self::Modern | Self::Dawn => MODERN,
+            Self::Modern | Self::Dawn | Self::Echoes => MODERN,
             Self::Budget => BUDGET,
-            Self::Regional | Self::Auroral => Surroundings { swing_db: 3.0, ..MODERN },
-            Self::LongHaul => Surroundings { swing_db: 4.0, ..MODERN },
+            Self::Regional | Self::Auroral | Self::Neighbour | Self::Contest | Self::Overlap => {
+                Surroundings { swing_db: 3.0, ..MODERN }
+            }
+            Self::LongHaul | Self::CoChannel | Self::Crowded => Surroundings { swing_db: 4.0, ..MODERN },
             Self::SummerNight => Surroundings { swing_db: 3.0, crashes: Some((8.0, 25.0)), ..MODERN },
             Self::Portable => Surroundings { swing_db: 3.0, ..BUDGET },
             Self::Remote => {

@@ -7,8 +7,9 @@ use std::ops::Range;
 
 use super::fft::Fft;
 use super::filter::hann;
-use super::level::quantile;
+use super::level::{arg_max, quantile};
 use super::spectrum::{block_medians, smoothed, surroundings, windowed};
+use super::stft::Stft;
 use super::{C32, RATE_HZ};
 
 const FRAME: usize = 8192;
@@ -16,16 +17,17 @@ const BIN_HZ: f32 = RATE_HZ as f32 / FRAME as f32;
 const BLOCK_BINS: usize = 64;
 /// The bins that an analytic signal from the front end can fill.
 const BINS: usize = 35 * BLOCK_BINS;
-/// Multiples of the surrounding median that mark a line, a broader hump, and the end of either.
-/// Selective fading alone raises a hump of 3.
+/// Multiples of the surrounding median that mark a line, and its end.
 const LINE: f32 = 20.0;
-const HUMP: f32 = 7.0;
 const SKIRT: f32 = 2.5;
+/// A carrier has this share of its power within so many bins of its peak, 6 Hz. Beside a flat signal
+/// anything broader is left for [`super::crowding`], which the demodulators can allow for.
+const CARRIER: (f32, usize) = (0.7, 4);
 const SPARED_HZ: f32 = 60.0;
 
 /// What is known of the wanted signal's spectrum.
 pub struct Wanted<'a> {
-    /// The band that it fills evenly, if it does; then any narrow hump is foreign.
+    /// The band that it fills evenly, if it does.
     pub flat_hz: Option<Range<f32>>,
     /// Its own tones.
     pub tones_hz: Vec<f32>,
@@ -60,23 +62,20 @@ impl Exciser {
 
     /// Cleans `signal`, and returns the frequencies that were cut for most of its length.
     pub fn apply(&self, signal: &mut [C32]) -> Vec<Range<f32>> {
-        let window: Vec<f32> = hann(FRAME).iter().map(|gain| gain.sqrt()).collect();
-        let (mut forward, mut inverse) = (Fft::forward(FRAME), Fft::inverse(FRAME));
-        let padded = [&[C32::ZERO; FRAME / 2], &*signal].concat();
-        let (mut cut, mut frames) = (vec![0.0; BINS], 0.0);
-        for start in (0..padded.len()).step_by(FRAME / 2) {
-            let mut spectrum = windowed(padded[start..].iter().copied(), &window, &mut forward);
-            frames += 1.0;
-            let Some(shares) = self.foreign_shares(&power_of(&spectrum)) else { continue };
-            spectrum[BINS..].fill(C32::ZERO);
+        let mut stft = Stft::new(FRAME);
+        let (mut spectra, mut cut) = (stft.analyse(signal), vec![0.0; BINS]);
+        let frames = (spectra.len() / FRAME) as f32;
+        for spectrum in spectra.chunks_mut(FRAME) {
+            let shares = self.foreign_shares(&power_of(spectrum)).unwrap_or_default();
+            spectrum[shares.len()..].fill(C32::ZERO);
             for ((bin, cut), share) in spectrum.iter_mut().zip(&mut cut).zip(shares) {
-                *bin *= share / FRAME as f32;
+                *bin *= share;
                 *cut += share;
             }
-            inverse.run(&mut spectrum);
-            let foreign = spectrum.iter().zip(&window).skip((FRAME / 2).saturating_sub(start));
-            let place = signal[start.saturating_sub(FRAME / 2)..].iter_mut();
-            place.zip(foreign).for_each(|(sample, (foreign, gain))| *sample -= foreign * gain);
+        }
+        if cut.iter().any(|&cut| cut > 0.0) {
+            let foreign = stft.synthesise(spectra, signal.len());
+            signal.iter_mut().zip(foreign).for_each(|(sample, foreign)| *sample -= foreign);
         }
         let bins: Vec<usize> = (0..BINS).filter(|&bin| cut[bin] > 0.5 * frames).collect();
         let edge_hz = |bin: usize| (bin as f32 - 0.5) * BIN_HZ;
@@ -95,15 +94,21 @@ impl Exciser {
         }
         let level = |bin: usize| around[bin / BLOCK_BINS];
         let (fine, broad) = (smoothed(power, 2), smoothed(power, 12));
-        let marked = |bin: usize| {
-            !self.spared[bin]
-                && (fine[bin] > LINE * level(bin) || self.flat.is_some() && broad[bin] > HUMP * level(bin))
-        };
+        let marked = |bin: usize| !self.spared[bin] && fine[bin] > LINE * level(bin);
         (0..BINS).find(|&bin| marked(bin))?;
         let raised: Vec<usize> =
             (0..BINS).filter(|&bin| !self.spared[bin] && broad[bin] > SKIRT * level(bin)).collect();
         let mut shares = vec![0.0; BINS];
-        for run in raised.chunk_by(|a, b| a + 1 == *b).filter(|run| run.iter().any(|&bin| marked(bin))) {
+        let is_carrier = |run: &&[usize]| {
+            let power = &power[run[0]..run[0] + run.len()];
+            let near = power
+                .iter()
+                .take(arg_max(power) + CARRIER.1 + 1)
+                .skip(arg_max(power).saturating_sub(CARRIER.1));
+            self.flat.is_none() || near.sum::<f32>() > CARRIER.0 * power.iter().sum::<f32>()
+        };
+        let runs = raised.chunk_by(|a, b| a + 1 == *b).filter(|run| run.iter().any(|&bin| marked(bin)));
+        for run in runs.filter(is_carrier) {
             run.iter().for_each(|&bin| shares[bin] = (1.0 - SKIRT * level(bin) / fine[bin]).max(0.0));
         }
         Some(shares)

@@ -21,14 +21,22 @@ const LONGEST_PIECE: usize = 100;
 const SLOPE_STIFFNESS: f64 = 80.0;
 /// A smaller jump is smoothed over. Only jumps of twice this tell a pumped AGC from fading.
 const LEAST_STEP_DB: f32 = 2.0;
+/// Beside other stations, a smaller step with no crash in sight is one of their peaks.
+const LEAST_CRASH_STEP_DB: f32 = 8.0;
 /// Fading drops and rises alike. Drops must add up to this many times the rises, and this much more.
 const LEAST_ASYMMETRY: (f32, f32) = (3.0, 8.0);
 /// Between steps the level is averaged over this many blocks either side, twice.
 const SMOOTHING: usize = 12;
 
 /// Makes the level of `signal[within]` even if an AGC was pumped there, and then returns the places
-/// of the steps, where nothing can be trusted. `blanked` are parts already silenced.
-pub fn level(signal: &mut [C32], within: Range<usize>, blanked: &[Range<usize>]) -> Vec<Range<usize>> {
+/// of the steps, where nothing can be trusted. `blanked` are parts already silenced. `foreign`
+/// is what has been taken out of the signal, if anything, and gets the same gains.
+pub fn level(
+    signal: &mut [C32],
+    foreign: &mut [C32],
+    within: Range<usize>,
+    blanked: &[Range<usize>],
+) -> Vec<Range<usize>> {
     let within = within.start.min(signal.len())..within.end.min(signal.len());
     let levels: Vec<f32> =
         signal[within.clone()].chunks_exact(BLOCK).map(|block| db(mean_power(block))).collect();
@@ -62,7 +70,7 @@ pub fn level(signal: &mut [C32], within: Range<usize>, blanked: &[Range<usize>])
     let gain =
         |index: usize| from_db(-(sums[index] / counts[index] + stairs[index] + slope * index as f32)).sqrt();
     let gains: Vec<f32> = (0..levels.len()).map(gain).collect();
-    for (index, sample) in signal.iter_mut().enumerate() {
+    for (index, sample) in signal.iter_mut().enumerate().chain(foreign.iter_mut().enumerate()) {
         *sample *= gains[(index.saturating_sub(within.start) / BLOCK).min(gains.len() - 1)];
     }
     // The crash that made a step lies among the unusable blocks next to it, or in the last one before.
@@ -71,7 +79,11 @@ pub fn level(signal: &mut [C32], within: Range<usize>, blanked: &[Range<usize>])
         let after = is_usable[start..].iter().take_while(|&&is_usable| !is_usable).count().max(1);
         within.start + (start - before) * BLOCK..within.start + (start + after) * BLOCK
     };
-    steps.iter().map(around).collect()
+    // A neighbour's peaks turn the gain down by a little, again and again, and spoil nothing.
+    let is_crash = |&&(start, size): &&(usize, f32)| {
+        foreign.is_empty() || size < -LEAST_CRASH_STEP_DB || !is_usable[start - 1] || !is_usable[start]
+    };
+    steps.iter().filter(is_crash).map(around).collect()
 }
 
 /// Whether each block is neither a crash nor digital silence.
@@ -141,7 +153,7 @@ mod tests {
     #[test]
     fn a_sawtooth_of_gain_is_undone() {
         let (mut signal, noise) = noise_times(|index| (index % 4321) as f32 * 0.003);
-        let steps = level(&mut signal, 0..36_000, &[]);
+        let steps = level(&mut signal, &mut [], 0..36_000, &[]);
         assert_eq!(steps.len(), 8);
         let is_clear = |index: &usize| !steps.iter().any(|step| step.contains(index));
         let errors: Vec<C32> = (0..36_000)
@@ -155,6 +167,6 @@ mod tests {
     fn fast_fading_is_left_alone() {
         let (mut signal, _) = noise_times(|index| 8.0 * (index as f32 / 150.0).sin());
         let before = signal.clone();
-        assert!(level(&mut signal, 0..36_000, &[]).is_empty() && signal == before);
+        assert!(level(&mut signal, &mut [], 0..36_000, &[]).is_empty() && signal == before);
     }
 }

@@ -3,6 +3,7 @@
 pub mod analytic;
 pub mod blanker;
 pub mod crest;
+pub mod crowding;
 pub mod excision;
 pub mod fft;
 pub mod filter;
@@ -13,6 +14,7 @@ pub mod notch;
 pub mod oscillator;
 pub mod solve;
 pub mod spectrum;
+pub mod stft;
 pub mod vector;
 
 /// One complex sample.

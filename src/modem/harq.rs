@@ -12,7 +12,7 @@ use super::layout::Layout;
 use super::length_class::LengthClass;
 use super::options::Options;
 use super::single_carrier::frame::{Frame, Part, Shape, divide};
-use super::single_carrier::plan::{Baud, Probes, segment_symbols};
+use super::single_carrier::plan::{Baud, Probes, Window, segment_symbols};
 use super::single_carrier::{Modulation, turbo};
 use super::waveform::{Capture, Demodulated};
 use crate::dsp::C32;
@@ -48,7 +48,7 @@ pub struct HarqHeader {
     pub size: u8,
     /// Indices of [`HarqHeader::SHARES`] for the oldest group and the next. The newest has the rest.
     pub shares: [u8; 2],
-    /// Tells one sender from another.
+    /// Tells one sender from another. A burst in a window carries only its low bits.
     pub key: u16,
     /// Bits for the link. The highest says that more data follows.
     pub word: u16,
@@ -59,6 +59,8 @@ impl HarqHeader {
     pub const WORD_BITS: usize = 13;
     pub const LONGEST: u8 = 127;
     pub const LARGEST: u8 = 184;
+    /// The longest preamble of a burst in a window, by its place in its family.
+    pub const LONGEST_WINDOW_CLASS: u8 = 3;
     /// In 256ths of the body.
     pub const SHARES: [usize; 16] = [0, 3, 5, 8, 12, 18, 26, 36, 48, 64, 84, 108, 136, 170, 210, 256];
 
@@ -116,6 +118,17 @@ impl HarqHeader {
     /// Whether this may be the end of a short message, which somebody is waiting for.
     pub(super) fn is_urgent(&self) -> bool {
         self.word >> (Self::WORD_BITS - 1) == 0 && Self::group_bytes(self.size) <= MOST_EARLY_BYTES
+    }
+
+    /// As much of a key as this burst has room for.
+    pub fn fitted_key(&self, key: u16) -> u16 {
+        let spare = if matches!(self.baud, Baud::Part(_)) { Window::BITS } else { 0 };
+        key % (1 << (Self::KEY_BITS - spare))
+    }
+
+    /// Whether both bursts have one key, as far as both tell it.
+    pub fn shares_key(&self, other: &Self) -> bool {
+        other.fitted_key(self.key) == self.fitted_key(other.key)
     }
 
     /// Whether this burst takes the place of that one and opens the same group, so that their LLRs add.
@@ -236,7 +249,7 @@ impl HarqStore {
     /// A copy of what is held of this burst's sender, in which to try the part of it that has
     /// arrived. There is none if its groups are too large for that.
     pub(super) fn trial_copy(&self, header: &HarqHeader) -> Option<Self> {
-        let sender = self.0.iter().find(|sender| sender.last.key == header.key);
+        let sender = self.0.iter().find(|sender| sender.last.shares_key(header));
         let older = header
             .numbers()
             .into_iter()
@@ -300,7 +313,7 @@ impl HarqStore {
         let known = self
             .0
             .iter()
-            .position(|sender| sender.last.key == header.key)
+            .position(|sender| sender.last.shares_key(header))
             .and_then(|index| self.0.remove(index));
         let is_repeat = known.as_ref().is_some_and(|sender| header.reopens(&sender.last));
         let mut sender = known.unwrap_or(Sender { last: *header, groups: Default::default() });

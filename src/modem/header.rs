@@ -11,7 +11,7 @@ use super::harq::HarqHeader;
 use super::length_class::{Family, LengthClass};
 use super::mode::Mode;
 use super::single_carrier::Modulation;
-use super::single_carrier::plan::{Baud, Probes};
+use super::single_carrier::plan::{Baud, Probes, Window};
 use crate::fec::bits::{from_number, to_number};
 
 pub const BITS: usize = 61;
@@ -23,11 +23,15 @@ const SERIAL_CHECK: Crc<u16> = Crc::<u16>::new(&CRC_16_IBM_3740);
 /// Kinds 0 to 5 are control bursts of that length class.
 const KINDS: [(u64, Place); 2] = [(6, Place::Opening), (7, Place::Closing)];
 const SERIAL_FIELD_BITS: [usize; 4] = [2, 3, 1, Control::SERIAL_WORD_BITS];
+/// No preamble has this class. It marks a burst in a window, whose class is where the kind would be.
+const WINDOW_MARK: u64 = 7;
 /// Serial-tone modes are numbered from here, and the header has the rest.
 const FIRST_SERIAL_MODE: u8 = 128;
 /// The widths of a HARQ header's modulation, probes, length, sequence, newest group, size, two
 /// shares, key and word.
 const HARQ_FIELD_BITS: [usize; 10] = [3, 3, 7, 1, 2, 8, 4, 4, HarqHeader::KEY_BITS, HarqHeader::WORD_BITS];
+/// A window's number takes the top of the key's field.
+const WINDOW_KEY_BITS: [usize; 2] = [Window::BITS, HarqHeader::KEY_BITS - Window::BITS];
 /// In the order of their numbers on the air.
 const SERVICES: [Service; 6] = [
     Service::Packet,
@@ -153,7 +157,10 @@ impl HarqHeader {
                 size,
                 oldest,
                 next,
-                self.key.into(),
+                match self.baud {
+                    Baud::Part(window) => pack([window.number(), self.key.into()], WINDOW_KEY_BITS),
+                    _ => self.key.into(),
+                },
                 self.word.into(),
             ],
             HARQ_FIELD_BITS,
@@ -190,6 +197,14 @@ impl Body {
         }
     }
 
+    /// The audio frequencies that it fills.
+    pub fn range_hz(&self) -> std::ops::Range<f32> {
+        match self {
+            Self::Packet(header) => header.mode.band().range_hz(),
+            Self::Harq(header) => header.baud.range_hz(),
+        }
+    }
+
     /// Its length in samples.
     pub fn samples(&self) -> usize {
         match self {
@@ -222,6 +237,9 @@ impl Header {
                 multicarrier(KINDS[place as usize].0, data.to_body())
             }
             (Self::Data(Body::Packet(data), place), Family::Serial) => serial(1, place, data.to_body()),
+            (Self::Data(Body::Harq(harq @ HarqHeader { baud: Baud::Part(_), .. }), place), _) => {
+                pack([class, WINDOW_MARK, place as u64, harq.to_body()], SERIAL_FIELD_BITS)
+            }
             (Self::Data(Body::Harq(harq), place), _) => {
                 serial(2 + u64::from(harq.baud != Baud::of(harq.baud.band())), place, harq.to_body())
             }
@@ -255,6 +273,17 @@ impl Header {
 
     fn from_serial_word(word: u64, band: Band) -> Option<Self> {
         let [kind, class, place, body] = unpack(word, SERIAL_FIELD_BITS);
+        if class == WINDOW_MARK && band == Band::Wide {
+            let header = HarqHeader::from_body(
+                body,
+                Baud::Wide,
+                LengthClass::numbered(Family::Serial, band, kind as u8)?,
+            )?;
+            let [window, key] = unpack(header.key.into(), WINDOW_KEY_BITS);
+            let header =
+                HarqHeader { baud: Baud::Part(Window::numbered(window)?), key: key as u16, ..header };
+            return Some(Self::Data(Body::Harq(header), KINDS[place as usize].1));
+        }
         let (class, place) =
             (LengthClass::numbered(Family::Serial, band, class as u8)?, KINDS[place as usize].1);
         let body = match kind {

@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
+use super::spoilt::Spoilt;
 use crate::dsp::C32;
 use crate::dsp::fft::{Fft, fast_len, signed_bin};
 use crate::dsp::filter::hann;
@@ -52,6 +53,12 @@ pub struct Quality {
     pub(crate) late_start_s: f32,
     /// The share of its edges that a body of 2700 Hz has kept, of what flat radios would leave.
     pub(crate) edge_share: Option<f32>,
+    /// Where other stations were.
+    #[serde(default)]
+    pub(crate) spoilt: Spoilt,
+    /// What they took off the effective SNR.
+    #[serde(default)]
+    pub(crate) crowding_db: f32,
     /// The paths.
     pub(crate) scattering: Option<Scattering>,
 }
@@ -63,6 +70,7 @@ impl Quality {
             |db: f32| if db.is_nan() { LEVELS_DB.start } else { db.clamp(LEVELS_DB.start, LEVELS_DB.end) };
         self.snr_db = level_db(self.snr_db);
         self.effective_snr_db = self.effective_snr_db.map(level_db);
+        self.crowding_db = if self.crowding_db.is_finite() { self.crowding_db } else { 0.0 };
         self.offset_hz = if self.offset_hz.is_finite() { self.offset_hz } else { 0.0 };
         for figure in [
             &mut self.clock_ppm,

@@ -1,11 +1,15 @@
 //! What a mode's waveform must do. Preamble, level and checks are the same for all modes
 //! and are done around it.
 
+use std::borrow::Cow;
+
 use super::code::SoftBlock;
 use super::layout::Layout;
 use super::options::Options;
 use super::quality::Quality;
-use crate::dsp::C32;
+use crate::dsp::crowding::Crowding;
+use crate::dsp::oscillator::shift;
+use crate::dsp::{C32, RATE_HZ};
 
 /// The body of a burst: checked blocks to a signal and back.
 pub trait Waveform: Sync {
@@ -82,17 +86,33 @@ pub struct Damage {
     pub blanked: Vec<std::ops::Range<usize>>,
     /// Notched stretches of its spectrum.
     pub notched_hz: Vec<std::ops::Range<f32>>,
+    /// What went out of it with other stations, sample for sample, or nothing. A demodulator that
+    /// weighs each part of the band adds this back, so that the channel has no holes.
+    pub foreign: Vec<C32>,
+    /// Where they stood out, before the signal was cut and tuned.
+    pub crowding: Crowding,
 }
 
 impl Damage {
     /// The same damage to a signal that has lost its first samples and been tuned down.
     pub(super) fn moved(mut self, dropped_samples: usize, offset_hz: f32) -> Self {
+        self.foreign.drain(..dropped_samples.min(self.foreign.len()));
+        shift(&mut self.foreign, -f64::from(offset_hz) / RATE_HZ, 0.0);
         self.blanked.retain(|gap| gap.end > dropped_samples);
         for gap in &mut self.blanked {
             *gap = gap.start.saturating_sub(dropped_samples)..gap.end - dropped_samples;
         }
         self.notched_hz.iter_mut().for_each(|notch| *notch = notch.start - offset_hz..notch.end - offset_hz);
         self
+    }
+
+    /// The signal with [`Damage::foreign`] added back.
+    pub(super) fn restored<'a>(&self, signal: &'a [C32]) -> Cow<'a, [C32]> {
+        let mut whole = Cow::from(signal);
+        if !self.foreign.is_empty() {
+            whole.to_mut().iter_mut().zip(&self.foreign).for_each(|(sample, foreign)| *sample += foreign);
+        }
+        whole
     }
 
     /// Adds a blanked stretch, joining it to any that it touches.

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use crate::audio::Resampler;
-use crate::channel::{Conditions, Filter, Interference, Path, Preset, Reference, Surroundings};
+use crate::channel::{Conditions, Filter, Interference, Neighbour, Path, Preset, Reference, Surroundings};
 use crate::cli::{Failure, Outcome};
 
 const MORSE_WORDS_PER_MINUTE: f64 = 20.0;
@@ -51,6 +51,12 @@ pub struct Impairments {
     /// Noise in part of the band
     #[arg(long, value_name = "LOW:HIGH:DB", value_parser = partial_band)]
     partial_band: Vec<Interference>,
+    /// Another station, which fades and is keyed on and off, with its level over the noise; may be repeated
+    #[arg(long, value_name = "HZ:WIDTH_HZ:DB:ON_S:OFF_S", value_parser = neighbour)]
+    neighbour: Vec<Neighbour>,
+    /// When the neighbours are on the band: a preset's from 20 s and others from the start, unless told
+    #[arg(long, value_name = "FROM_S[:UNTIL_S]", value_parser = presence)]
+    neighbours_present: Option<std::ops::Range<f64>>,
     /// Static crashes
     #[arg(long = "static", value_name = "PER_SECOND:DB", value_parser = crashes)]
     crashes: Option<Interference>,
@@ -141,6 +147,10 @@ impl Impairments {
         if self.rician.is_some() && paths == [Path::DIRECT] {
             return Err(Failure::Setup("--rician needs fading paths; add --channel or --paths".into()));
         }
+        let mut neighbours = [self.channel.neighbours(), self.neighbour.clone()].concat();
+        if let Some(present_s) = &self.neighbours_present {
+            neighbours.iter_mut().for_each(|neighbour| neighbour.present_s = present_s.clone());
+        }
         Ok(Conditions {
             rate_hz,
             snr_db: f32::INFINITY,
@@ -152,6 +162,7 @@ impl Impairments {
             drift_hz_per_s: self.drift,
             clock_ppm: self.ppm,
             interference,
+            neighbours,
             passband_hz: self.passband,
             reference: if self.peak { Reference::Peak } else { Reference::Mean },
             surroundings: self.radios.change(self.channel.surroundings()),
@@ -245,6 +256,17 @@ fn multitone(text: &str) -> Result<Interference, String> {
 fn partial_band(text: &str) -> Result<Interference, String> {
     let [low, high, db] = fields(text, [FREQUENCY_HZ, FREQUENCY_HZ, LEVEL_DB], None)?;
     band(low, high).map(|(low_hz, high_hz)| Interference::PartialBand { low_hz, high_hz, db: db as f32 })
+}
+
+fn neighbour(text: &str) -> Result<Neighbour, String> {
+    let keying = [("time on", 0.02, 1e6), ("time off", 0.0, 1e6)];
+    fields(text, [FREQUENCY_HZ, ("width", 5.0, 3000.0), LEVEL_DB, keying[0], keying[1]], None)
+        .map(Neighbour::new)
+}
+
+fn presence(text: &str) -> Result<std::ops::Range<f64>, String> {
+    let [from_s, until_s] = fields(text, [("start", 0.0, 1e6), ("end", 0.0, 1e6)], Some(f64::INFINITY))?;
+    if from_s < until_s { Ok(from_s..until_s) } else { Err("give the start first, then a later end".into()) }
 }
 
 fn crashes(text: &str) -> Result<Interference, String> {

@@ -175,8 +175,11 @@ fn any_capture_gives_a_verdict_on_every_block() {
         for signal in
             [Vec::new(), noise, vec![C32::new(f32::NAN, 1.0); samples], vec![C32::from(1e30); samples]]
         {
-            let damage =
-                Damage { blanked: vec![5..900, 950..2000], notched_hz: vec![0.0..1000.0, 1400.0..1500.0] };
+            let damage = Damage {
+                blanked: vec![5..900, 950..2000],
+                notched_hz: vec![0.0..1000.0, 1400.0..1500.0],
+                ..Damage::default()
+            };
             let capture = Capture { signal, start: 3, anchor: -2e4, offset_hz: 0.0, damage };
             let blocks = mode.0.waveform.demodulate(&capture, layout, 0, &Options::default()).blocks;
             assert!(

@@ -50,7 +50,8 @@ pub fn demodulate(
             let receive = |capture: &Capture| {
                 let first_guess = Track::from_edge(capture.start as f64, 0.0);
                 let track = synchronise(&capture.signal, &frame.grid, first_guess, capture.anchor).track;
-                (track, Reception::new(&frame.grid, &capture.signal, &track, &capture.damage, PILOT_PASSES))
+                let signal = capture.damage.restored(&capture.signal);
+                (track, Reception::new(&frame.grid, &signal, &track, &capture.damage, PILOT_PASSES))
             };
             // Fading can pass for a slip, so a mended capture must also fit its pilots better.
             let whole = receive(capture);

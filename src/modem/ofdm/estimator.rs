@@ -37,6 +37,12 @@ const LEAST_COMPONENT_SNR: f32 = 0.5;
 const OWN_SPECTRUM_SNR: f32 = 400.0;
 /// The whole channel's spectrum is that of this many of the strongest components.
 const STRONGEST: usize = 3;
+/// So many of them may have a spectrum of their own.
+const MOST_OWN_SPECTRA: usize = 8;
+/// Echoes are also sought under a spectrum this wide, where they must top the noise this much further.
+/// Those of the measured paths lie within 2 Hz of the strongest ray.
+const ECHO_DEVIATION_HZ: f64 = 1.5;
+const ECHO_GATE: f32 = 2.0;
 /// New paths are sought where the spectrum has this share of its peak.
 const LEAST_DENSITY: f32 = 0.05;
 /// A new path must top the noise by a/√n + b/n, for n independent looks: about one delay in a
@@ -94,7 +100,13 @@ impl Estimator {
         let missed: Vec<C32> = (seen.evidence.iter().zip(&seen.weight).zip(&self.gain))
             .map(|((evidence, weight), gain)| (evidence - gain * weight) / mean_weight)
             .collect();
-        let mut factors = self.new_paths(&missed);
+        let mut factors = self.new_paths(&missed, &self.spectrum.clone(), 1.0, self.factors.is_empty());
+        // A steady ray makes the spectrum narrow, and a weak echo may have a Doppler shift outside it.
+        let deviation = (ECHO_DEVIATION_HZ * self.format.period_s() * self.scattering.dopplers as f64) as f32;
+        if self.doppler.deviation < deviation / 2.0 {
+            let broad = Doppler { deviation, ..self.doppler }.shape(self.scattering.dopplers);
+            factors.extend(self.new_paths(&missed, &broad, ECHO_GATE, false));
+        }
         factors.append(&mut self.factors);
         let components =
             principal_components(&factors, LEAST_COMPONENT_SNR / (mean_weight * self.symbols as f32));
@@ -106,11 +118,11 @@ impl Estimator {
         (self.factors, self.unknowns, self.error) = (solution.factors, solution.unknowns, solution.error);
     }
 
-    /// The paths that stand out of the noise in `missed`, as factors of a covariance.
-    fn new_paths(&mut self, missed: &[C32]) -> Vec<Vec<C32>> {
+    /// The paths that stand out of the noise in `missed` under this Doppler spectrum, as factors of
+    /// a covariance. With `takes_any` there is always one.
+    fn new_paths(&mut self, missed: &[C32], spectrum: &[f32], gate: f32, takes_any: bool) -> Vec<Vec<C32>> {
         let (delays, dopplers, carriers) =
             (self.scattering.delays, self.scattering.dopplers, self.format.carriers);
-        let spectrum = &self.spectrum;
         let wanted = || (0..dopplers).filter(|&bin| spectrum[bin] > LEAST_DENSITY);
         let (total, square) =
             wanted().fold((0.0, 0.0), |sums, bin| (sums.0 + spectrum[bin], sums.1 + spectrum[bin].powi(2)));
@@ -127,8 +139,8 @@ impl Estimator {
         let looks = (total * total / square * self.symbols as f32 / dopplers as f32).max(1.0);
         let strongest = excess[arg_max(&excess)];
         let mut threshold =
-            (PATH_GATE.0 / looks.sqrt() + PATH_GATE.1 / looks).max(SIDELOBE_SHARE * strongest);
-        if self.factors.is_empty() {
+            (gate * (PATH_GATE.0 / looks.sqrt() + PATH_GATE.1 / looks)).max(SIDELOBE_SHARE * strongest);
+        if takes_any {
             threshold = threshold.min(FIRST_PATH_SHARE * strongest).min(strongest);
         }
         // Parseval's theorem in both directions turns a bin's excess into a path's power.
@@ -156,7 +168,8 @@ impl Estimator {
             windowed(series, &taper[1..], &mut forward).iter().map(|bin| bin.norm_sqr() / floor).collect()
         };
         let strongest = &components[..components.len().min(STRONGEST)];
-        let periodograms: Vec<Vec<f32>> = strongest.iter().map(&mut periodogram).collect();
+        let periodograms: Vec<Vec<f32>> =
+            components.iter().take(MOST_OWN_SPECTRA).map(&mut periodogram).collect();
         let total_variance: f32 = strongest.iter().map(|component| component.variance).sum();
         let mut power = vec![0.0; len];
         for (own, component) in periodograms.iter().zip(strongest) {

@@ -69,11 +69,14 @@ pub fn mended(capture: &Capture, grid: &Grid) -> Option<Capture> {
         if slip != 0 {
             let at = track.index_at((symbols.start + from) as f64 * format.period_s()) as usize;
             let mut next = current.clone();
-            for (index, sample) in next.signal.iter_mut().enumerate().skip(at) {
-                *sample = current
-                    .signal
-                    .get((index as i64 + slip) as usize)
-                    .map_or(C32::ZERO, |sample| sample * turn(slip));
+            for (to, from) in
+                [(&mut next.signal, &current.signal), (&mut next.damage.foreign, &current.damage.foreign)]
+            {
+                for (index, sample) in to.iter_mut().enumerate().skip(at) {
+                    *sample = from
+                        .get((index as i64 + slip) as usize)
+                        .map_or(C32::ZERO, |sample| sample * turn(slip));
+                }
             }
             let moved =
                 |index: usize| if index > at { (index as i64 - slip).max(at as i64) as usize } else { index };

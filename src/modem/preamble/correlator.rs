@@ -198,7 +198,7 @@ impl Correlator {
 }
 
 /// The spectrum at about unit level, with bins that other signals have raised turned down.
-fn whitened(spectrum: &[C32]) -> Vec<C32> {
+pub fn whitened(spectrum: &[C32]) -> Vec<C32> {
     let power = smoothed(&spectrum.iter().map(C32::norm_sqr).collect::<Vec<f32>>(), 1);
     let usual = quantile(&mut power.clone(), 0.55).max(1e-30);
     let scale = usual.sqrt().recip();

@@ -29,3 +29,10 @@ pub fn synthesise(band: Band, class: LengthClass, header: &Header) -> Vec<C32> {
         }
     }
 }
+
+/// The part of a signal that is needed to read a preamble of this length from the index `edge`.
+fn surroundings(signal: &[C32], edge: f64, samples: usize) -> std::ops::Range<usize> {
+    const MARGIN: usize = 400;
+    let first = (edge as usize).saturating_sub(MARGIN).min(signal.len());
+    first..signal.len().min(first + samples + 2 * MARGIN)
+}

@@ -5,12 +5,14 @@ use std::ops::Range;
 use super::correlator::{Correlator, Peak, block, segment};
 use super::{multicarrier, single_carrier};
 use crate::dsp::C32;
+use crate::dsp::crowding::Crowding;
 use crate::dsp::fft::Fft;
 use crate::modem::band::Band;
 use crate::modem::header::Header;
 use crate::modem::length_class::{Family, LengthClass};
 use crate::modem::ofdm::{DECIMATION, EDGE, Track};
 use crate::modem::quality::Quality;
+use crate::modem::waveform::Damage;
 
 /// The least Chernoff exponent of a peak's sum: noise passes it about once in two seconds.
 const LEAST_SURPRISE: f32 = 13.0;
@@ -130,11 +132,17 @@ impl BandSearch {
                 continue;
             }
             self.tokens -= segments;
+            let part = super::surroundings(recent, edge, peak.class.samples());
+            let (edge, mut signal) = (edge - part.start as f64, recent[part].to_vec());
+            let (band_hz, offset_hz) = (self.band.range_hz(), peak.offset_hz as f32);
+            let (_, foreign) =
+                Crowding::remove(&mut signal, band_hz.start + offset_hz..band_hz.end + offset_hz);
+            let damage = Damage { foreign, ..Damage::default() };
             let read = match reader {
                 Reader::Multicarrier(preamble) => preamble
-                    .read(recent, &Track::from_edge(edge, peak.offset_hz), self.band)
+                    .read(&damage.restored(&signal), &Track::from_edge(edge, peak.offset_hz), self.band)
                     .zip(Some(Quality::default())),
-                Reader::Serial(preamble) => preamble.read(recent, edge, peak.offset_hz),
+                Reader::Serial(preamble) => preamble.read(&signal, &damage, edge, peak.offset_hz),
             };
             if let Some((header, Quality { offset_hz, flutter_hz, late_start_s, .. })) = read {
                 let (class, offset_hz) =

@@ -2,6 +2,8 @@
 
 use std::sync::LazyLock;
 
+use super::correlator::whitened;
+use crate::dsp::fft::Fft;
 use crate::dsp::level::{energy, mean_power};
 use crate::dsp::oscillator::shift;
 use crate::dsp::vector::dot;
@@ -11,9 +13,10 @@ use crate::fec::polar::Polar;
 use crate::modem::band::Band;
 use crate::modem::header::{Header, SERIAL_BITS};
 use crate::modem::length_class::{EDGE_SAMPLES, Family, LengthClass};
+use crate::modem::ofdm::DECIMATION;
 use crate::modem::quality::Quality;
-use crate::modem::single_carrier::plan::{Baud, CENTRE_HZ, Plan, segment_symbols};
-use crate::modem::single_carrier::pulse::matched;
+use crate::modem::single_carrier::plan::{Baud, CENTRE_HZ, Plan, audio_samples, segment_symbols};
+use crate::modem::single_carrier::pulse::{Matched, matched};
 use crate::modem::single_carrier::reception::{Reception, read};
 use crate::modem::single_carrier::timing::Timing;
 use crate::modem::single_carrier::{Modulation, report};
@@ -84,13 +87,8 @@ impl Preamble {
     }
 
     /// The matched filter's output for a preamble that starts at the index `edge`, and its timing.
-    fn tuned(&self, signal: &[C32], edge: f64, offset_hz: f64) -> (Vec<C32>, Timing, usize) {
-        const MARGIN: usize = 400;
-        let first = (edge as usize).saturating_sub(MARGIN).min(signal.len());
-        let len = crate::modem::single_carrier::plan::audio_samples(self.plan.baud, self.plan.symbols())
-            + 2 * MARGIN;
-        let part = &signal[first..signal.len().min(first + len)];
-        (matched(part, self.plan.baud, offset_hz), Timing::nominal(&self.plan, edge - first as f64), first)
+    fn tuned(&self, signal: &[C32], damage: &Damage, edge: f64, offset_hz: f64) -> (Matched, Timing) {
+        (matched(signal, damage, self.plan.baud, offset_hz), Timing::nominal(&self.plan, edge))
     }
 
     /// Whether the segments from `edge` on are inverted as a preamble's first ones are. While a long
@@ -103,20 +101,33 @@ impl Preamble {
         }
         let mut template = self.segment.clone();
         shift(&mut template, (CENTRE_HZ + offset_hz) / RATE_HZ, 0.0);
-        let segments =
-            signal[(edge.round() as usize + EDGE_SAMPLES).min(signal.len())..].chunks_exact(template.len());
-        let gains: Vec<C32> =
-            segments.zip(signs).map(|(segment, sign)| dot(&template, segment) * sign).collect();
+        let mut forward = Fft::forward(template.len() / DECIMATION);
+        let bin = |hz: f32| ((f64::from(hz) + offset_hz) / RATE_HZ * template.len() as f64).round() as usize;
+        let band_hz = self.plan.baud.band().range_hz();
+        let mut spectrum = |segment: &[C32]| {
+            let mut spectrum: Vec<C32> = segment.iter().step_by(DECIMATION).copied().collect();
+            forward.run(&mut spectrum);
+            spectrum[bin(band_hz.start)..bin(band_hz.end).min(spectrum.len())].to_vec()
+        };
+        let (pilots, start) = (spectrum(&template), (edge.round() as usize + EDGE_SAMPLES).min(signal.len()));
+        let gains: Vec<C32> = (signal[start..].chunks_exact(template.len()).zip(signs))
+            .map(|(segment, sign)| dot(&pilots, &whitened(&spectrum(segment))) * sign)
+            .collect();
         let scale = mean_power(&gains).max(1e-30).recip();
         let turns: Vec<C32> = gains.windows(2).map(|pair| pair[1] * pair[0].conj() * scale).collect();
         turns.iter().sum::<C32>().norm_sqr() > LEAST_COHERENCE * energy(&turns)
     }
 
     /// Tries to read a header, and gives it with what it showed of the channel.
-    pub fn read(&self, signal: &[C32], edge: f64, offset_hz: f64) -> Option<(Header, Quality)> {
-        let (signal, timing, _) = self.tuned(signal, edge, offset_hz);
-        let mut reception =
-            Reception::new(&self.plan, read(&self.plan, &signal, &timing, &Damage::default(), 2));
+    pub fn read(
+        &self,
+        signal: &[C32],
+        damage: &Damage,
+        edge: f64,
+        offset_hz: f64,
+    ) -> Option<(Header, Quality)> {
+        let (signal, timing) = self.tuned(signal, damage, edge, offset_hz);
+        let mut reception = Reception::new(&self.plan, read(&self.plan, &signal, &timing, damage, 2));
         let places: Vec<u32> = (0..self.scrambler.len() as u32).map(|index| 2 * index + 1).collect();
         let mut codeword = [0.0; CODEWORD_BITS];
         for (index, (llr, &flip)) in
@@ -147,10 +158,12 @@ impl Preamble {
         offset_hz: f64,
         damage: Damage,
     ) -> Quality {
-        let (signal, timing, first) = self.tuned(signal, edge, offset_hz);
+        let part = super::surroundings(signal, edge, audio_samples(self.plan.baud, self.plan.symbols()));
+        let damage = damage.moved(part.start, 0.0);
+        let (signal, timing) =
+            self.tuned(&signal[part.clone()], &damage, edge - part.start as f64, offset_hz);
         let plan = Plan { pilots: self.symbols(header), ..self.plan };
-        let mut quality =
-            report::quality(&plan, &read(&plan, &signal, &timing, &damage.moved(first, 0.0), 6), &timing);
+        let mut quality = report::quality(&plan, &read(&plan, &signal, &timing, &damage, 6), &timing);
         quality.offset_hz += offset_hz as f32;
         quality
     }

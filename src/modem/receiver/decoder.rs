@@ -1,9 +1,12 @@
 //! Stage three: cleans a burst's signal, measures its preamble, and has its waveform decode it.
 
+use std::ops::Range;
+
 use super::acquirer::{Excerpt, Found, Work, in_audio};
 use crate::dsp::blanker::Blanker;
+use crate::dsp::crowding::Crowding;
 use crate::dsp::excision::{Exciser, Wanted};
-use crate::dsp::level::mean_power;
+use crate::dsp::level::{from_db, mean, mean_power};
 use crate::dsp::oscillator::shift;
 use crate::dsp::{C32, RATE_HZ, leveller, seconds};
 use crate::fec::{bits, check};
@@ -19,11 +22,18 @@ use crate::modem::options::Options;
 use crate::modem::preamble::multicarrier::Preamble;
 use crate::modem::preamble::{Detection, single_carrier};
 use crate::modem::quality::Quality;
+use crate::modem::spoilt::Spoilt;
 use crate::modem::transmitter::pattern_bytes;
 use crate::modem::waveform::{Capture, Damage, Decoded, Demodulated};
 
 /// The signal that a capture has on either side of the body.
 const MARGIN_SAMPLES: usize = 1200;
+
+/// Another station spoils the signal's own band from this many times its level. Beside it, that
+/// takes this many times the noise, and this share of the level.
+const SPOILING: (f32, f32, f32) = (5.0, 4.0, 0.3);
+/// A signal's spectrum has fallen away this far outside its band.
+const SKIRT_HZ: f32 = 70.0;
 
 /// The third stage.
 #[derive(Default)]
@@ -109,18 +119,28 @@ impl Excerpt {
         (self.heard.start_sample - self.first_sample).clamp(0, self.signal.len() as i64) as usize
     }
 
-    /// Takes out carriers and then crashes, which a strong carrier would have hidden.
-    fn clean(&mut self, class: LengthClass, is_flat: bool, tones_hz: &[f32], options: &Options) -> Damage {
+    /// Takes out carriers and other stations, and then crashes, which those would have hidden.
+    fn clean(
+        &mut self,
+        class: LengthClass,
+        flat_hz: Option<Range<f32>>,
+        tones_hz: &[f32],
+        options: &Options,
+    ) -> Damage {
         let mut damage = Damage::default();
         if options.notch {
             let preamble = &self.signal[self.preamble_index()..];
-            let (band_hz, tuned) = (self.heard.band.range_hz(), |hz: f32| hz + self.heard.offset_hz as f32);
+            let tuned = |hz: f32| hz + self.heard.offset_hz as f32;
+            let flat_hz = flat_hz.map(|band_hz| tuned(band_hz.start)..tuned(band_hz.end));
             let exciser = Exciser::new(&Wanted {
-                flat_hz: is_flat.then(|| tuned(band_hz.start)..tuned(band_hz.end)),
+                flat_hz: flat_hz.clone(),
                 tones_hz: tones_hz.iter().copied().map(tuned).collect(),
                 toneless: &preamble[..preamble.len().min(class.samples())],
             });
             damage.notched_hz = exciser.apply(&mut self.signal);
+            if let Some(flat_hz) = flat_hz {
+                (damage.crowding, damage.foreign) = Crowding::remove(&mut self.signal, flat_hz);
+            }
         }
         if options.blanker {
             damage.blanked = Blanker::apply(&mut self.signal);
@@ -144,7 +164,7 @@ impl Excerpt {
 }
 
 fn measure(mut excerpt: Excerpt, control: Control, options: &Options) -> HeardControl {
-    let damage = excerpt.clean(control.class, true, &[], options);
+    let damage = excerpt.clean(control.class, Some(control.band.range_hz()), &[], options);
     let quality = match control.class.family() {
         Family::Multicarrier => measure_multicarrier(&excerpt, control, damage),
         Family::Serial => {
@@ -161,9 +181,10 @@ fn measure_multicarrier(excerpt: &Excerpt, control: Control, damage: Damage) -> 
     let preamble = Preamble::new(control.band, control.class);
     let cells = preamble.cells(&excerpt.heard.header);
     let (track, _) = excerpt.preamble_track(&preamble, cells.clone(), control.class);
+    let signal = damage.restored(&excerpt.signal);
     let damage = damage.moved(0, track.offset_hz as f32);
     let known = preamble.grid.knowing(cells);
-    let mut reception = Reception::new(&known, &excerpt.signal, &track, &damage, 2);
+    let mut reception = Reception::new(&known, &signal, &track, &damage, 2);
     reception.update_noise();
     reception.see_under_distortion(&known.pilots);
     reception.quality(&track, Qam::Qpsk)
@@ -186,7 +207,12 @@ fn anchor(excerpt: &Excerpt, class: LengthClass) -> (f64, f64) {
 /// The body, tuned and placed by its preamble. Only a `whole` capture is filled up to its full length.
 fn capture(mut excerpt: Excerpt, body: &Body, options: &Options, whole: bool) -> Capture {
     let (class, mode) = (body.class(), Announcement::of(body, 0..0).mode);
-    let damage = excerpt.clean(class, mode.is_native(), &mode.0.waveform.own_tones_hz(), options);
+    let damage = excerpt.clean(
+        class,
+        mode.is_native().then(|| body.range_hz()),
+        &mode.0.waveform.own_tones_hz(),
+        options,
+    );
     let (middle, offset_hz) = anchor(&excerpt, class);
     let preamble_to_body = excerpt.burst.start + class.samples() as i64 - excerpt.heard.start_sample;
     let body_start = (middle - class.samples() as f64 / 2.0).round() as i64 + preamble_to_body;
@@ -198,13 +224,15 @@ fn capture(mut excerpt: Excerpt, body: &Body, options: &Options, whole: bool) ->
     signal.truncate(len);
     let mut damage = damage.moved(first, offset_hz as f32);
     if options.blanker && mode.is_native() {
-        for step in leveller::level(&mut signal, start..len - MARGIN_SAMPLES, &damage.blanked) {
+        for step in
+            leveller::level(&mut signal, &mut damage.foreign, start..len - MARGIN_SAMPLES, &damage.blanked)
+        {
             signal[step.clone()].fill(C32::ZERO);
             damage.blank(step);
         }
     }
     let scale = mean_power(&signal).max(1e-30).sqrt().recip();
-    signal.iter_mut().for_each(|sample| *sample *= scale);
+    signal.iter_mut().chain(&mut damage.foreign).for_each(|sample| *sample *= scale);
     shift(&mut signal, -offset_hz / RATE_HZ, 0.0);
     if whole {
         signal.resize(len, C32::ZERO);
@@ -234,14 +262,30 @@ fn decode(excerpts: Vec<Excerpt>, body: &Body, harq: &mut HarqStore, options: &O
             (demodulated, None, groups.into())
         }
     };
+    let spoilt = spoilt(&captures[0], body, &demodulated.quality);
     let blocks = demodulated.blocks.into_iter().map(verdict).collect();
     Received {
         announcement,
         blocks,
-        quality: Quality { flutter_hz, late_start_s, ..demodulated.quality }.bounded(),
+        quality: Quality { flutter_hz, late_start_s, spoilt, ..demodulated.quality }.bounded(),
         errors,
         groups,
     }
+}
+
+/// Where other stations were: what the demodulator found within the signal's band, and what stood
+/// out anywhere. Beside the signal, anything counts that would be as strong as it and over the noise.
+fn spoilt(capture: &Capture, body: &Body, quality: &Quality) -> Spoilt {
+    // The preambles are wide, and lie at the ends.
+    let (own_hz, preamble) = (body.range_hz(), body.class().samples() + MARGIN_SAMPLES);
+    let beside = (SPOILING.1 / (1.0 + from_db(quality.snr_db))).max(SPOILING.2);
+    Spoilt::from_fn(|column_hz| {
+        let is_beside = column_hz.start > own_hz.end + SKIRT_HZ || column_hz.end < own_hz.start - SKIRT_HZ;
+        let heard_hz = column_hz.start + capture.offset_hz..column_hz.end + capture.offset_hz;
+        let gate = if is_beside { beside } else { SPOILING.0 };
+        let seen = capture.damage.crowding.share(preamble..preamble + body.samples(), heard_hz, gate);
+        seen.max(mean(quality.spoilt.within(column_hz)))
+    })
 }
 
 /// The captures combined, if the waveform can do that. Each is tried alone for blocks that still

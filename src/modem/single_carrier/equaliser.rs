@@ -8,14 +8,12 @@
 //! frames as the preconditioner. With A that spectrum over the noise and μ the mean of vA/(1 + vA),
 //! the samples alone say that a symbol is m + δ/μ, with an error of variance v (1 − μ)/μ.
 
-use super::estimator::{Beliefs, Stretch};
+use super::estimator::{Beliefs, Stretch, mask_bins};
 use super::path::{convolve_powers, window};
 use super::plan::{Baud, Plan};
 use crate::dsp::C32;
-use crate::dsp::fft::Fft;
-use crate::dsp::filter::hann;
 use crate::dsp::solve::conjugate_gradients;
-use crate::dsp::vector::add_scaled;
+use crate::dsp::stft::Stft;
 
 /// The solver's error may add this share to the symbols' own: 0.06 dB.
 const TOLERANCE: f32 = 0.015;
@@ -94,6 +92,8 @@ pub struct Equaliser {
     precisions: Vec<Vec<f32>>,
     /// For each frame, the power gain over the noise at each frequency.
     pub spectra: Vec<f32>,
+    /// The frequencies in each: more than the frames resolve, if there are other stations.
+    bins: usize,
     /// For each symbol, the precision of its samples over that of its frame's.
     shares: Vec<f32>,
 }
@@ -101,41 +101,35 @@ pub struct Equaliser {
 impl Equaliser {
     pub fn new(plan: &Plan, stretches: &[Stretch]) -> Self {
         let frames = Frames::new(plan);
-        let (len, precisions): (usize, Vec<Vec<f32>>) =
-            (2 * frames.hop, stretches.iter().map(Stretch::precisions).collect());
-        let mut spectra = vec![0.0; frames.count() * len];
+        let precisions: Vec<Vec<f32>> = stretches.iter().map(Stretch::precisions).collect();
+        let is_masked = stretches.iter().any(|stretch| stretch.mask.is_some());
+        let bins = if is_masked { mask_bins(plan.baud) } else { 2 * frames.hop };
+        let mut spectra = vec![0.0; frames.count() * bins];
         let (mut own, mut usual) = (vec![0.0; plan.symbols()], vec![1e-20; plan.symbols()]);
-        let mut inverse = Fft::inverse(len);
         for (stretch, precisions) in stretches.iter().zip(&precisions) {
             let mut placed = vec![0.0; plan.symbols()];
             placed[stretch.first..][..precisions.len()].copy_from_slice(precisions);
             let means = frames.means(&placed);
             let mut profile = vec![0.0; stretch.taps];
-            let mut responses = Vec::new();
             for path in &stretch.paths {
-                let (mut folded, power) = (vec![C32::ZERO; len], path.power());
-                for (tap, value) in path.taps.iter().enumerate() {
-                    folded[tap % len] += value;
-                    profile[stretch.taps - 1 - tap] += power * value.norm_sqr();
-                }
-                inverse.run(&mut folded);
-                responses.push(folded);
+                let power = path.power();
+                profile
+                    .iter_mut()
+                    .rev()
+                    .zip(&path.taps)
+                    .for_each(|(sum, tap)| *sum += power * tap.norm_sqr());
             }
-            let mut response = vec![C32::ZERO; len];
+            let (responses, mut response, clear) =
+                (stretch.spectra(bins), vec![C32::ZERO; bins], vec![1.0; bins]);
             for (frame, (spectrum, precision)) in
-                spectra.chunks_mut(len).zip(&means).enumerate().filter(|frame| *frame.1.1 > 0.0)
+                spectra.chunks_mut(bins).zip(&means).enumerate().filter(|frame| *frame.1.1 > 0.0)
             {
                 let sample = (frame * frames.hop).saturating_sub(stretch.first).min(precisions.len() - 1);
-                response.fill(C32::ZERO);
-                stretch
-                    .paths
-                    .iter()
-                    .zip(&responses)
-                    .for_each(|(path, own)| add_scaled(&mut response, path.gains[sample], own));
-                spectrum
-                    .iter_mut()
-                    .zip(&response)
-                    .for_each(|(sum, gain)| *sum += precision * gain.norm_sqr());
+                stretch.spectrum_at(&responses, sample, &mut response);
+                let kept = stretch.mask.as_ref().map_or(&clear[..], |mask| mask.kept_at(sample));
+                for ((sum, gain), kept) in spectrum.iter_mut().zip(&response).zip(kept) {
+                    *sum += precision * kept * gain.norm_sqr();
+                }
             }
             let total: f32 = profile.iter().sum();
             let around = convolve_powers(&profile, &window(&placed, 1, plan.symbols(), stretch.taps));
@@ -143,7 +137,7 @@ impl Equaliser {
             usual.iter_mut().zip(frames.spread(&means)).for_each(|(sum, part)| *sum += total * part);
         }
         let shares = own.iter().zip(usual).map(|(own, usual)| (own / usual).clamp(1e-6, 8.0)).collect();
-        Self { frames, is_real: plan.modulation.is_real(), precisions, spectra, shares }
+        Self { frames, is_real: plan.modulation.is_real(), precisions, spectra, bins, shares }
     }
 
     /// A frame's spectrum as the symbols meet it. Real symbols are alike at opposite frequencies.
@@ -157,16 +151,21 @@ impl Equaliser {
         let variances: Vec<f32> =
             frames.means(&priors.variances).iter().map(|variance| variance.max(LEAST_VARIANCE)).collect();
         let (mut inverses, mut precisions) = (Vec::with_capacity(self.spectra.len()), Vec::new());
-        for (spectrum, variance) in self.spectra.chunks(len).zip(&variances) {
+        let mut fine = vec![0.0; self.bins];
+        for (spectrum, variance) in self.spectra.chunks(self.bins).zip(&variances) {
             let (mut taken, mut left) = (0.0, 0.0);
-            for bin in 0..len {
+            for (bin, inverse) in fine.iter_mut().enumerate() {
                 let gain = self.seen(spectrum, bin);
-                let inverse = variance / (1.0 + variance * gain);
-                inverses.push(inverse / len as f32);
-                taken += gain * inverse;
-                left += inverse;
+                *inverse = variance / (1.0 + variance * gain);
+                taken += gain * *inverse;
+                left += *inverse;
             }
             precisions.push(taken / left);
+            fine.rotate_right(self.bins / len / 2);
+            inverses.extend(
+                fine.chunks(self.bins / len)
+                    .map(|fine| fine.len() as f32 / fine.iter().map(|inverse| inverse.recip()).sum::<f32>()),
+            );
         }
         let variances = frames.spread(&variances);
         let errors: Vec<f32> = (frames.spread(&precisions).iter().zip(&self.shares))
@@ -201,7 +200,7 @@ impl Equaliser {
         let steps = conjugate_gradients(
             target,
             tolerance,
-            MOST_STEPS,
+            MOST_STEPS * if self.bins > len { 2 } else { 1 },
             |values| self.filter(values, &inverses),
             matrix,
         );
@@ -217,9 +216,13 @@ impl Equaliser {
         for (stretch, precisions) in stretches.iter().zip(&self.precisions) {
             let mut samples = stretch.apply(symbols);
             let taken = f32::from(less_samples);
-            for ((sample, heard), precision) in samples.iter_mut().zip(&stretch.samples).zip(precisions) {
-                *sample = (*sample - heard * taken) * precision;
-            }
+            samples.iter_mut().zip(&stretch.samples).for_each(|(sample, heard)| *sample -= heard * taken);
+            let whiten = |samples: Vec<C32>| {
+                stretch.mask.as_ref().map(|mask| mask.whiten(&samples)).unwrap_or(samples)
+            };
+            let mut samples = whiten(samples);
+            samples.iter_mut().zip(precisions).for_each(|(sample, precision)| *sample *= precision);
+            let samples = whiten(samples);
             stretch.add_matched(&samples, &mut sums);
         }
         if self.is_real {
@@ -230,28 +233,11 @@ impl Equaliser {
 
     /// Gives each frame of `values` its own gains at each frequency.
     fn filter(&self, values: &[C32], gains: &[f32]) -> Vec<C32> {
-        let (hop, len) = (self.frames.hop, 2 * self.frames.hop);
-        let taper: Vec<f32> = hann(len).iter().map(|gain| gain.sqrt()).collect();
-        let mut padded = window(values, 0, (self.frames.count() - 1) * hop, len);
-        let mut frames = Vec::with_capacity(gains.len());
-        for frame in padded.windows(len).step_by(hop) {
-            frames.extend(frame.iter().zip(&taper).map(|(value, taper)| value * taper));
+        let mut filtered = Stft::new(2 * self.frames.hop).filter(values, gains);
+        if self.is_real {
+            filtered.iter_mut().for_each(|value| value.im = 0.0);
         }
-        Fft::forward(len).run(&mut frames);
-        frames.iter_mut().zip(gains).for_each(|(bin, gain)| *bin *= gain);
-        Fft::inverse(len).run(&mut frames);
-        padded.fill(C32::ZERO);
-        for (index, frame) in frames.chunks(len).enumerate() {
-            padded[index * hop..]
-                .iter_mut()
-                .zip(frame)
-                .zip(&taper)
-                .for_each(|((sum, value), taper)| *sum += value * taper);
-        }
-        padded[hop..][..values.len()]
-            .iter()
-            .map(|value| if self.is_real { value.re.into() } else { *value })
-            .collect()
+        filtered
     }
 
     /// What the demapper adds to the equaliser's own estimates, as the priors for another round:

@@ -5,16 +5,20 @@
 //! comes from unknown symbols, so the middle of a probe counts fully and strong data hardly at all.
 
 use super::gains;
+use super::mask::Mask;
 use super::noise::Noise;
 use super::path::{Path, add_products, convolve, convolve_powers, window};
 use super::plan::{Baud, Plan, symbol_rate_hz};
 use super::responses::Correlations;
 use crate::dsp::C32;
+use crate::dsp::fft::Fft;
 use crate::dsp::level::mean;
-use crate::dsp::vector::dot;
+use crate::dsp::vector::{add_scaled, dot};
 
 /// Passes stop when the noise floor falls by less than this.
 const SETTLED: f32 = 0.93;
+/// Other stations are sought after this pass at the latest.
+const LOOKING_PASS: usize = 2;
 /// The order of the filter that whitens the noise.
 const WHITENING_TAPS: usize = 3;
 
@@ -40,8 +44,14 @@ pub const fn taps(baud: Baud) -> usize {
     match baud {
         Baud::Wide | Baud::Extended => 56,
         Baud::Dense => 72,
+        Baud::Part(_) => 40,
         Baud::Narrow => 16,
     }
+}
+
+/// The bins in which other stations are told apart: about 9 Hz wide, in frames of about 0.1 s.
+pub const fn mask_bins(baud: Baud) -> usize {
+    if matches!(baud, Baud::Narrow) { 64 } else { 256 }
 }
 
 pub struct Stretch {
@@ -50,6 +60,10 @@ pub struct Stretch {
     pub samples: Vec<C32>,
     pub paths: Vec<Path>,
     pub noise: Noise,
+    /// Other stations, if there are any.
+    pub mask: Option<Mask>,
+    mask_bins: usize,
+    distortion: f32,
     pub taps: usize,
     pub slot: usize,
     unknowns: f32,
@@ -65,10 +79,16 @@ struct Fit {
 }
 
 impl Stretch {
-    pub fn new(plan: &Plan, first: usize, samples: Vec<C32>, intact: &[f32]) -> Self {
+    /// `foreign` is what has been taken out of the samples with other stations, if anything.
+    pub fn new(plan: &Plan, first: usize, mut samples: Vec<C32>, foreign: &[C32], intact: &[f32]) -> Self {
         let (slot, powers): (usize, Vec<f32>) =
             (plan.period / 4, samples.iter().map(C32::norm_sqr).collect());
-        Self {
+        let mask = (!foreign.is_empty()).then(|| Mask::of_signal(foreign, mask_bins(plan.baud))).flatten();
+        samples.iter_mut().zip(foreign).for_each(|(sample, foreign)| *sample += foreign);
+        let mut stretch = Self {
+            mask,
+            mask_bins: mask_bins(plan.baud),
+            distortion: plan.modulation.distortion(),
             noise: Noise::new(&powers, intact, slot, symbol_rate_hz(plan.baud) as f32),
             paths: Vec::new(),
             taps: taps(plan.baud),
@@ -76,19 +96,30 @@ impl Stretch {
             first,
             samples,
             slot,
-        }
+        };
+        stretch.follow_floor();
+        stretch
     }
 
     /// Learns the channel afresh. Each pass lowers the floor that the next can see down to, so a
     /// strong signal takes more of them.
     pub fn learn(&mut self, beliefs: &Beliefs, most_passes: usize) {
         let mut fit = self.fit(beliefs);
-        let mut is_white = false;
+        let (mut is_white, mut has_looked) = (false, false);
         for pass in 0..most_passes {
             let floor = mean(&self.noise.floors);
             self.pass(&mut fit);
-            if pass > 0 && mean(&self.noise.floors) > SETTLED * floor {
-                if is_white || !self.whiten(&fit) {
+            let is_settled = pass > 0 && mean(&self.noise.floors) > SETTLED * floor;
+            // Once the paths are roughly known, a fade's peaks are no longer taken for other stations.
+            if !has_looked && pass + 1 < most_passes && (is_settled || pass == LOOKING_PASS) {
+                has_looked = true;
+                if self.find_neighbours(&fit) {
+                    fit = self.fit(beliefs);
+                    continue;
+                }
+            }
+            if is_settled {
+                if is_white || self.mask.is_some() || !self.whiten(&fit) {
                     break;
                 }
                 (fit, is_white) = (self.fit(beliefs), true);
@@ -101,12 +132,72 @@ impl Stretch {
         self.pass(&mut self.fit(beliefs));
     }
 
-    /// Fits the paths that there are to beliefs that may be wrong. Wrong ones would pass for new
-    /// paths or for noise, so those are left as they are.
-    pub fn refine(&mut self, beliefs: &Beliefs) {
-        let fit = self.fit(beliefs);
-        self.noise.find_crashes(&fit.residual.iter().map(C32::norm_sqr).collect::<Vec<_>>(), &fit.leak);
-        self.fit_paths(&fit, false);
+    /// Makes the mask afresh from what the paths and the floor leave unexplained. Returns whether
+    /// there is one, or was.
+    fn find_neighbours(&mut self, fit: &Fit) -> bool {
+        let (bins, hop) = (self.mask_bins, self.mask_bins / 2);
+        let (responses, mut response) = (self.spectra(bins), vec![C32::ZERO; bins]);
+        let error: f32 = self.paths.iter().map(|path| path.error).sum();
+        let (mut expected, mut floors) = (Vec::new(), Vec::new());
+        for frame in 0..=self.samples.len().div_ceil(hop) {
+            let near = (frame * hop).saturating_sub(hop / 2).min(self.samples.len() - 1)
+                ..(frame * hop + hop / 2).min(self.samples.len());
+            let doubt = mean(&fit.doubts[self.taps / 2..][near.clone()]) + self.distortion;
+            let first = expected.len();
+            floors.push(self.noise.floors[near.start / self.slot]);
+            expected.resize(first + bins, floors[frame] + error);
+            for sample in [near.start + near.len() / 4, near.start + 3 * near.len() / 4] {
+                self.spectrum_at(&responses, sample, &mut response);
+                expected[first..]
+                    .iter_mut()
+                    .zip(&response)
+                    .for_each(|(sum, gain)| *sum += 0.5 * doubt * gain.norm_sqr());
+            }
+        }
+        let mask =
+            Mask::of_residual(&self.unexplained(&self.filtered(&fit.symbols)), &expected, &floors, bins);
+        let mask = Some(mask).filter(Mask::has_neighbours);
+        let had_one = std::mem::replace(&mut self.mask, mask).is_some();
+        self.follow_floor();
+        had_one || self.mask.is_some()
+    }
+
+    fn follow_floor(&mut self) {
+        let floors = &self.noise.floors;
+        if let Some(mask) = &mut self.mask {
+            mask.set_floor(|sample| floors[(sample / self.slot).min(floors.len() - 1)]);
+        }
+    }
+
+    /// Each path's frequency response, in so many bins.
+    pub fn spectra(&self, bins: usize) -> Vec<Vec<C32>> {
+        let spectrum = |path: &Path| {
+            let mut folded = vec![C32::ZERO; bins];
+            path.taps.iter().enumerate().for_each(|(tap, value)| folded[tap % bins] += value);
+            Fft::inverse(bins).run(&mut folded);
+            folded
+        };
+        self.paths.iter().map(spectrum).collect()
+    }
+
+    /// The whole channel's frequency response at a sample, from those.
+    pub fn spectrum_at(&self, spectra: &[Vec<C32>], sample: usize, response: &mut [C32]) {
+        response.fill(C32::ZERO);
+        self.paths.iter().zip(spectra).for_each(|(path, own)| add_scaled(response, path.gains[sample], own));
+    }
+
+    /// Fits the paths to beliefs that may be wrong. Those would pass for noise or for crashes, so the
+    /// noise is measured on the `known` symbols alone, where it now shows the paths' errors too.
+    pub fn refine(&mut self, beliefs: &Beliefs, known: &Beliefs) {
+        let (fit, is_stormy) = (self.fit(beliefs), self.noise.is_stormy());
+        self.noise.find_crashes(&self.powers(&fit.residual), &fit.leak);
+        self.fit_paths(&fit);
+        // In a storm most crashes are real, and only the data show them.
+        if !is_stormy {
+            let fit = self.fit(known);
+            self.noise.update(&self.powers(&fit.residual), &fit.leak, 0.0);
+            self.follow_floor();
+        }
     }
 
     fn fit(&self, beliefs: &Beliefs) -> Fit {
@@ -116,16 +207,14 @@ impl Stretch {
     }
 
     /// Returns the symbols through each path's taps.
-    fn fit_paths(&mut self, fit: &Fit, are_known: bool) -> Vec<Vec<C32>> {
+    fn fit_paths(&mut self, fit: &Fit) -> Vec<Vec<C32>> {
         let weights = self.weights(&fit.leak);
         let mut correlations = Correlations::new(&fit.residual, &weights, &fit.symbols, self.slot);
         self.paths.retain_mut(|path| correlations.refit(path));
-        if are_known || self.paths.is_empty() {
-            correlations.discover(&mut self.paths, self.slot, self.samples.len());
-        }
+        correlations.discover(&mut self.paths, self.slot, self.samples.len());
         let filtered = self.filtered(&fit.symbols);
         let residual = self.residual(&filtered);
-        self.unknowns = gains::refit(&mut self.paths, &filtered, &residual, &weights, self.slot, are_known);
+        self.unknowns = gains::refit(&mut self.paths, &filtered, &residual, &weights, self.slot);
         self.unknowns +=
             self.paths.iter().flat_map(|path| &path.taps).filter(|&&tap| tap != C32::ZERO).count() as f32
                 / 2.0;
@@ -133,10 +222,16 @@ impl Stretch {
     }
 
     fn pass(&mut self, fit: &mut Fit) {
-        let filtered = self.fit_paths(fit, true);
+        let filtered = self.fit_paths(fit);
         (fit.residual, fit.leak) = (self.residual(&filtered), self.leak(&fit.doubts));
-        let powers: Vec<f32> = fit.residual.iter().map(C32::norm_sqr).collect();
-        self.noise.update(&powers, &fit.leak, self.unknowns);
+        self.noise.update(&self.powers(&fit.residual), &fit.leak, self.unknowns);
+        self.follow_floor();
+    }
+
+    fn powers(&self, residual: &[C32]) -> Vec<f32> {
+        let mut powers: Vec<f32> = residual.iter().map(C32::norm_sqr).collect();
+        self.mask.iter().for_each(|mask| mask.restore(&mut powers));
+        powers
     }
 
     fn window<T: Copy + Default>(&self, values: &[T]) -> Vec<T> {
@@ -156,7 +251,13 @@ impl Stretch {
         sums
     }
 
+    /// What the paths leave unexplained, less other stations.
     fn residual(&self, filtered: &[Vec<C32>]) -> Vec<C32> {
+        let residual = self.unexplained(filtered);
+        self.mask.as_ref().map(|mask| mask.clean(&residual)).unwrap_or(residual)
+    }
+
+    fn unexplained(&self, filtered: &[Vec<C32>]) -> Vec<C32> {
         self.samples
             .iter()
             .zip(self.predicted(filtered))
@@ -167,6 +268,11 @@ impl Stretch {
     /// The power that reaches each sample from what is not known of the symbols. It is taken from
     /// each slot's whole response, since paths that overlap may cancel.
     fn leak(&self, doubts: &[f32]) -> Vec<f32> {
+        if let Some(mask) = &self.mask {
+            let spectra = self.spectra(self.mask_bins);
+            return mask
+                .leak(doubts, self.taps, |sample, response| self.spectrum_at(&spectra, sample, response));
+        }
         let mut leak = Vec::with_capacity(self.samples.len());
         for (index, first) in (0..self.samples.len()).step_by(self.slot).enumerate() {
             let powers: Vec<f32> = self.response(index).iter().map(C32::norm_sqr).collect();
@@ -181,9 +287,7 @@ impl Stretch {
     /// The impulse response in a slot.
     pub fn response(&self, slot: usize) -> Vec<C32> {
         let mut response = vec![C32::ZERO; self.taps];
-        self.paths
-            .iter()
-            .for_each(|path| crate::dsp::vector::add_scaled(&mut response, path.slots[slot], &path.taps));
+        self.paths.iter().for_each(|path| add_scaled(&mut response, path.slots[slot], &path.taps));
         response
     }
 
@@ -256,12 +360,11 @@ impl Stretch {
         let samples = self.samples.clone();
         self.noise.blank_after(WHITENING_TAPS - 1);
         for (lag, &weight) in filter.iter().enumerate().take(samples.len()).skip(1) {
-            crate::dsp::vector::add_scaled(&mut self.samples[lag..], weight, &samples);
+            add_scaled(&mut self.samples[lag..], weight, &samples);
         }
         for path in &mut self.paths {
             let taps = path.taps.clone();
-            (1..WHITENING_TAPS)
-                .for_each(|lag| crate::dsp::vector::add_scaled(&mut path.taps, filter[lag], &taps[lag..]));
+            (1..WHITENING_TAPS).for_each(|lag| add_scaled(&mut path.taps, filter[lag], &taps[lag..]));
         }
         true
     }

@@ -26,7 +26,6 @@ pub fn refit(
     residual: &[C32],
     weights: &[f32],
     slot: usize,
-    learns_spectra: bool,
 ) -> f32 {
     let (count, slots) = (paths.len(), residual.len().div_ceil(slot));
     let len = spectrum_len(slots);
@@ -49,18 +48,16 @@ pub fn refit(
     for (index, path) in paths.iter_mut().enumerate() {
         let own = &gram[(index * count + index) * slots..][..slots];
         let weight = (own.iter().map(|value| value.re).sum::<f32>() / slots as f32).max(1e-12);
-        if learns_spectra || path.spectrum.is_empty() {
-            let seen =
-                path.slots.iter().zip(&missed[index * slots..]).map(|(gain, missed)| gain * weight + missed);
-            let spectrum = windowed(seen, &taper[1..], &mut forward);
-            let near = spectrum[..len / 8].iter().chain(&spectrum[len - len / 8..]);
-            let power: Vec<f32> = near.map(|bin| bin.norm_sqr() / (weight * taper_energy)).collect();
-            let resolution = len as f32 / slots as f32;
-            let snrs =
-                path.doppler.spectrum(&power, resolution, WIDENING * path.doppler.deviation.max(resolution));
-            path.spectrum = snrs.iter().map(|snr| snr / (weight * len as f32)).collect();
-            path.spectrum.splice(len / 8..len / 8, vec![0.0; len - power.len()]);
-        }
+        let seen =
+            path.slots.iter().zip(&missed[index * slots..]).map(|(gain, missed)| gain * weight + missed);
+        let spectrum = windowed(seen, &taper[1..], &mut forward);
+        let near = spectrum[..len / 8].iter().chain(&spectrum[len - len / 8..]);
+        let power: Vec<f32> = near.map(|bin| bin.norm_sqr() / (weight * taper_energy)).collect();
+        let resolution = len as f32 / slots as f32;
+        let snrs =
+            path.doppler.spectrum(&power, resolution, WIDENING * path.doppler.deviation.max(resolution));
+        path.spectrum = snrs.iter().map(|snr| snr / (weight * len as f32)).collect();
+        path.spectrum.splice(len / 8..len / 8, vec![0.0; len - power.len()]);
         let snrs: Vec<f32> = path.spectrum.iter().map(|variance| variance * weight * len as f32).collect();
         path.error = snrs.iter().map(|snr| snr / (1.0 + snr)).sum::<f32>() / (weight * len as f32);
         deviations.extend(snrs.iter().map(|snr| (snr / (weight * len as f32)).sqrt()));

@@ -5,6 +5,7 @@ mod equaliser;
 mod estimator;
 pub(super) mod frame;
 mod gains;
+mod mask;
 mod modulation;
 mod noise;
 pub(super) mod packet;

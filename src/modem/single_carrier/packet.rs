@@ -110,9 +110,11 @@ pub fn preview(shape: Shape, capture: &Capture) -> Option<Quality> {
     plan.pilots = plan.pilots[first..end].to_vec();
     let start = capture.start as f64 + first as f64 * step;
     let skipped = (start as usize).saturating_sub(capture.start);
-    let (signal, start) = (matched(&capture.signal[skipped..], plan.baud, 0.0), start - skipped as f64);
-    let timing = synchronise(&signal, &plan, start, start).swap_remove(0);
-    let stretches = read(&plan, &signal, &timing, &capture.damage.clone().moved(skipped, 0.0), 5);
+    let damage = capture.damage.clone().moved(skipped, 0.0);
+    let (signal, start) =
+        (matched(&capture.signal[skipped..], &damage, plan.baud, 0.0), start - skipped as f64);
+    let timing = synchronise(&signal.signal, &plan, start, start).swap_remove(0);
+    let stretches = read(&plan, &signal, &timing, &damage, 5);
     let mut quality = Reception::new(&plan, stretches).quality(.., &timing);
     quality.offset_hz += capture.offset_hz;
     quality.slices.drain(..quality.slices.len().saturating_sub(2));

@@ -5,7 +5,7 @@ use crate::dsp::{C32, RATE_HZ};
 use crate::modem::band::Band;
 use crate::modem::length_class::{EDGE_SAMPLES, Family};
 
-/// The carrier's audio frequency.
+/// The carrier's audio frequency, but in a [`Window`].
 pub const CENTRE_HZ: f64 = 1500.0;
 
 /// A symbol rate.
@@ -20,6 +20,37 @@ pub enum Baud {
     /// 2875 Bd of GMSK, in 2450 Hz. Its symbols overlap more, which costs less than QPSK's peaks do
     /// from about 800 to 1300 bit/s. Of 2625, 2875 and 3125 Bd it is the best on `lab-poor`.
     Dense,
+    /// Part of the wide band, to keep clear of a neighbour. Only a link's bodies have it, behind a
+    /// wide preamble.
+    Part(Window),
+}
+
+/// A part of the wide band. Its number on the air is from 1.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Window(u8);
+
+impl Window {
+    pub const BITS: usize = 3;
+    /// The symbols in 64 ms and the carrier of each: three widths at either edge, and one in the middle.
+    const SHAPES: [(usize, f64); 7] =
+        [(112, 1230.0), (112, 1770.0), (88, 1030.0), (88, 1970.0), (64, 830.0), (64, 2170.0), (72, 1470.0)];
+
+    pub fn all() -> impl Iterator<Item = Self> {
+        (1..=Self::SHAPES.len() as u8).map(Self)
+    }
+
+    /// Zero stands for none.
+    pub fn numbered(number: u64) -> Option<Self> {
+        Self::all().find(|window| window.number() == number)
+    }
+
+    pub fn number(self) -> u64 {
+        self.0.into()
+    }
+
+    const fn shape(self) -> (usize, f64) {
+        Self::SHAPES[self.0 as usize - 1]
+    }
 }
 
 impl Baud {
@@ -35,10 +66,22 @@ impl Baud {
         if matches!(self, Self::Narrow) { Band::Narrow } else { Band::Wide }
     }
 
+    /// The carrier's audio frequency.
+    pub const fn centre_hz(self) -> f64 {
+        if let Self::Part(window) = self { window.shape().1 } else { CENTRE_HZ }
+    }
+
+    /// The audio frequencies that it fills.
+    pub fn range_hz(self) -> std::ops::Range<f32> {
+        let Self::Part(_) = self else { return self.band().range_hz() };
+        let (centre_hz, half_hz) = (self.centre_hz() as f32, symbol_rate_hz(self) as f32 / 2.0);
+        centre_hz - half_hz..centre_hz + half_hz
+    }
+
     /// The constellations that it is sent with.
     pub fn modulations(self) -> &'static [Modulation] {
         match self {
-            Self::Narrow | Self::Wide => &Modulation::ALL,
+            Self::Narrow | Self::Wide | Self::Part(_) => &Modulation::ALL,
             Self::Extended => &Modulation::ALL[1..],
             Self::Dense => &Modulation::ALL[..1],
         }
@@ -62,6 +105,7 @@ pub const fn segment_symbols(baud: Baud) -> usize {
         Baud::Extended => 158,
         Baud::Wide => 144,
         Baud::Narrow => 28,
+        Baud::Part(window) => window.shape().0,
     }
 }
 
@@ -123,7 +167,7 @@ impl Probes {
             Self::Rough => ((24, 176), (6, 36)),
         };
         match baud {
-            Baud::Wide | Baud::Extended | Baud::Dense => wide,
+            Baud::Wide | Baud::Extended | Baud::Dense | Baud::Part(_) => wide,
             Baud::Narrow => narrow,
         }
     }

@@ -6,13 +6,14 @@
 
 use std::f64::consts::PI;
 
-use super::plan::{Baud, CENTRE_HZ, Plan, audio_samples, first_symbol, samples_per_symbol};
+use super::plan::{Baud, Plan, audio_samples, first_symbol, samples_per_symbol};
 use crate::dsp::filter::{BlockFilter, kaiser, low_pass, root_raised_cosine};
 use crate::dsp::interpolate::resample;
 use crate::dsp::level::{from_db, mean_power};
 use crate::dsp::oscillator::shift;
 use crate::dsp::{C32, RATE_HZ, crest};
 use crate::modem::length_class::EDGE_SAMPLES;
+use crate::modem::waveform::Damage;
 
 const ROLL_OFF: f64 = 0.125;
 /// A pulse is kept for this many symbols either side.
@@ -93,19 +94,31 @@ impl Plan {
         let mut signal = self.at_audio_rate(&shaped, symbols.len());
         crest::clip(&mut signal, limit);
         crest::taper(&mut signal, EDGE_SAMPLES);
-        shift(&mut signal, CENTRE_HZ / RATE_HZ, 0.0);
+        shift(&mut signal, self.baud.centre_hz() / RATE_HZ, 0.0);
         signal
     }
 }
 
-/// An analytic signal tuned down to 0 Hz and through the matched filter, at unit mean power.
-pub fn matched(signal: &[C32], baud: Baud, offset_hz: f64) -> Vec<C32> {
-    let mut tuned = signal.to_vec();
-    shift(&mut tuned, -(CENTRE_HZ + offset_hz) / RATE_HZ, 0.0);
-    let mut filtered = filter(tapered_pulse, samples_per_symbol(baud)).apply(&tuned);
-    let scale = mean_power(&filtered).max(1e-30).sqrt().recip();
-    filtered.iter_mut().for_each(|sample| *sample *= scale);
-    filtered
+/// The matched filter's output, around 0 Hz.
+pub struct Matched {
+    /// At unit mean power.
+    pub signal: Vec<C32>,
+    /// [`Damage::foreign`] at the same gain.
+    pub foreign: Vec<C32>,
+}
+
+/// Tunes an analytic signal down, and puts it through the matched filter.
+pub fn matched(signal: &[C32], damage: &Damage, baud: Baud, offset_hz: f64) -> Matched {
+    let mut filter = filter(tapered_pulse, samples_per_symbol(baud));
+    let [mut signal, mut foreign] =
+        [signal, &damage.foreign[..damage.foreign.len().min(signal.len())]].map(|signal| {
+            let mut tuned = signal.to_vec();
+            shift(&mut tuned, -(baud.centre_hz() + offset_hz) / RATE_HZ, 0.0);
+            filter.apply(&tuned)
+        });
+    let scale = mean_power(&signal).max(1e-30).sqrt().recip();
+    signal.iter_mut().chain(&mut foreign).for_each(|sample| *sample *= scale);
+    Matched { signal, foreign }
 }
 
 #[cfg(test)]
@@ -124,13 +137,13 @@ mod tests {
             let papr_db = db(signal.iter().map(C32::norm_sqr).fold(0.0, f32::max) / mean_power(&signal));
             let read = |signal: &[C32], offset_hz: f64| {
                 resample(
-                    &matched(signal, plan.baud, offset_hz),
+                    &matched(signal, &Damage::default(), plan.baud, offset_hz).signal,
                     first_symbol(plan.baud),
                     samples_per_symbol(plan.baud),
                     9000,
                 )
             };
-            let (clipped, linear) = (read(&signal, 0.0), read(&plan.pilot_signal(), -CENTRE_HZ));
+            let (clipped, linear) = (read(&signal, 0.0), read(&plan.pilot_signal(), -plan.baud.centre_hz()));
             let likeness = crate::dsp::vector::dot(&clipped, &linear).norm_sqr()
                 / 81e6
                 / mean_power(&clipped)

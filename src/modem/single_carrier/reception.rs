@@ -5,6 +5,7 @@ use super::equaliser::{Equaliser, Estimates};
 use super::estimator::{Beliefs, Stretch};
 use super::modulation::Demapped;
 use super::plan::{Plan, samples_per_symbol, symbol_rate_hz};
+use super::pulse::Matched;
 use super::timing::Timing;
 use crate::dsp::C32;
 use crate::dsp::interpolate::resample;
@@ -39,7 +40,7 @@ pub struct Reception<'a> {
 /// Reads the matched filter's output at each symbol, and learns the channel from the pilots.
 pub fn read(
     plan: &Plan,
-    signal: &[C32],
+    matched: &Matched,
     timing: &Timing,
     damage: &Damage,
     most_passes: usize,
@@ -48,27 +49,33 @@ pub fn read(
     let beliefs = Beliefs::of(plan);
     let read = |(symbols, origin): &(std::ops::Range<usize>, f64)| {
         let index = |symbol: usize| origin + symbol as f64 * step;
-        let mut samples = resample(signal, index(symbols.start), step, symbols.len());
-        let mut turns = 0.0;
-        for (period, samples) in samples.chunks_mut(plan.period).enumerate() {
-            let offset_hz =
-                timing.offsets_hz[(symbols.start / plan.period + period).min(timing.offsets_hz.len() - 1)];
-            let turns_per_symbol =
-                offset_hz / symbol_rate_hz(plan.baud) + if plan.modulation.is_real() { 0.25 } else { 0.0 };
-            shift(samples, -turns_per_symbol, -turns);
-            turns += turns_per_symbol * plan.period as f64;
-        }
+        let tuned = |signal: &[C32]| {
+            let mut samples = resample(signal, index(symbols.start), step, symbols.len());
+            let mut turns = 0.0;
+            for (period, samples) in samples.chunks_mut(plan.period).enumerate() {
+                let offset_hz = timing.offsets_hz
+                    [(symbols.start / plan.period + period).min(timing.offsets_hz.len() - 1)];
+                let turns_per_symbol = offset_hz / symbol_rate_hz(plan.baud)
+                    + if plan.modulation.is_real() { 0.25 } else { 0.0 };
+                shift(samples, -turns_per_symbol, -turns);
+                turns += turns_per_symbol * plan.period as f64;
+            }
+            samples
+        };
+        let samples = tuned(&matched.signal);
+        let foreign = if matched.foreign.is_empty() { Vec::new() } else { tuned(&matched.foreign) };
         // A station hears digital silence while it transmits.
         let is_silent = |sample: usize| {
             samples[sample.saturating_sub(1)..].iter().take(3).all(|sample| sample.norm_sqr() < SILENCE)
         };
         let intact = symbols.clone().map(|symbol| {
             let (from, to) = (index(symbol) - step, index(symbol) + step);
-            let is_inside = from >= 0.0 && to < signal.len() as f64 && !is_silent(symbol - symbols.start);
+            let is_inside =
+                from >= 0.0 && to < matched.signal.len() as f64 && !is_silent(symbol - symbols.start);
             if is_inside { damage.intact_share(from as usize..to as usize, 0.0..f32::MAX) } else { 0.0 }
         });
         let intact: Vec<f32> = intact.collect();
-        let mut stretch = Stretch::new(plan, symbols.start, samples, &intact);
+        let mut stretch = Stretch::new(plan, symbols.start, samples, &foreign, &intact);
         stretch.learn(&beliefs, most_passes);
         stretch
     };
@@ -78,16 +85,19 @@ pub fn read(
 /// Reads with each of the `timings`, and keeps the one by which the channel carries most.
 pub fn read_best(
     plan: &Plan,
-    signal: &[C32],
+    matched: &Matched,
     timings: Vec<Timing>,
     damage: &Damage,
     most_passes: usize,
 ) -> (Timing, Vec<Stretch>) {
     let is_choice = timings.len() > 1;
     let judged = timings.into_iter().map(|timing| {
-        let stretches = read(plan, signal, &timing, damage, most_passes);
+        let stretches = read(plan, matched, &timing, damage, most_passes);
         let spectra = if is_choice { Equaliser::new(plan, &stretches).spectra } else { Vec::new() };
-        (spectra.iter().map(|snr| ln(1.0 + snr)).sum::<f32>(), (timing, stretches))
+        (
+            spectra.iter().map(|snr| ln(1.0 + snr)).sum::<f32>() / spectra.len().max(1) as f32,
+            (timing, stretches),
+        )
     });
     judged.max_by(|a, b| a.0.total_cmp(&b.0)).expect("there is always a timing").1
 }
@@ -146,12 +156,18 @@ impl<'a> Reception<'a> {
         }
     }
 
-    /// Learns the channel and the noise again, from the symbols that are now known.
-    pub fn relearn(&mut self) {
+    /// The symbols that are certain, and nothing of the rest.
+    fn known(&self) -> Beliefs {
         let mut beliefs = self.posteriors.clone();
         for index in (0..self.plan.symbols()).filter(|&index| !self.is_known[index]) {
             (beliefs.means[index], beliefs.variances[index]) = (C32::ZERO, 1.0);
         }
+        beliefs
+    }
+
+    /// Learns the channel and the noise again, from the symbols that are now known.
+    pub fn relearn(&mut self) {
+        let beliefs = self.known();
         self.stretches.iter_mut().for_each(|stretch| stretch.relearn(&beliefs));
         self.equaliser = Equaliser::new(self.plan, &self.stretches);
     }
@@ -169,7 +185,8 @@ impl<'a> Reception<'a> {
             (beliefs.means[index], beliefs.variances[index]) =
                 (self.decoded.means[index], self.decoded.variances[index]);
         }
-        self.stretches.iter_mut().for_each(|stretch| stretch.refine(&beliefs));
+        let known = self.known();
+        self.stretches.iter_mut().for_each(|stretch| stretch.refine(&beliefs, &known));
         self.equaliser = Equaliser::new(self.plan, &self.stretches);
     }
 

@@ -2,7 +2,8 @@
 
 use std::ops::Range;
 
-use super::estimator::Stretch;
+use super::estimator::{Stretch, mask_bins};
+use super::mask::Mask;
 use super::plan::{Baud, CENTRE_HZ, Plan, symbol_rate_hz};
 use super::reception::Reception;
 use super::timing::Timing;
@@ -16,6 +17,7 @@ use crate::dsp::{C32, NOISE_BANDWIDTH_HZ, RATE_HZ};
 use crate::modem::quality::{
     CONSTELLATION_POINTS, Correlation, Quality, SLICE_S, Scattering, ToneSlice, confidence,
 };
+use crate::modem::spoilt::Spoilt;
 
 /// The share of the symbol rate over which the channel is reported; beyond it the pulse falls off.
 const REPORTED_WIDTH: f64 = 0.85;
@@ -41,11 +43,12 @@ pub fn quality(plan: &Plan, stretches: &[Stretch], timing: &Timing) -> Quality {
     // Two rows for each period show all the fading that the probes can.
     let row_s = (plan.period / 2) as f32 / rate_hz as f32;
     let (mut gains, mut snrs, mut powers) = (Vec::new(), Vec::new(), Vec::new());
+    let (quarter, mut kept) = (if plan.modulation.is_real() { 0.25 } else { 0.0 }, Vec::new());
     let (mut longest, mut is_deaf_at_first) = (0..0, false);
     for stretch in stretches {
         let across = |taps: &[C32]| -> Vec<C32> {
             let at = |tone: &f64| {
-                let turns = tone - if plan.modulation.is_real() { 0.25 } else { 0.0 };
+                let turns = tone - quarter;
                 let wave: Vec<C32> = (0..taps.len())
                     .map(|tap| phasor(-turns * (tap as f64 - (taps.len() / 2) as f64)))
                     .collect();
@@ -67,6 +70,12 @@ pub fn quality(plan: &Plan, stretches: &[Stretch], timing: &Timing) -> Quality {
             // The floor of one moment is rough, and cannot be under the sender's own distortion.
             let floor = floor.max(power * plan.modulation.probe_distortion()).max(least_floor);
             snrs.extend(row.iter().map(|gain| gain.norm_sqr() / floor));
+            kept.extend(tones.iter().map(|tone| {
+                let Some(row) = stretch.mask.as_ref().map(|mask| mask.kept_at(slot * stretch.slot)) else {
+                    return 1.0;
+                };
+                row[((tone - quarter + 2.0) * row.len() as f64).round() as usize % row.len()]
+            }));
             // A station's own transmission may cover part of a signal, which tells nothing of the path.
             let usual = powers.last().copied().filter(|_| stretch.noise.is_slot_blanked(slot));
             powers.push(usual.unwrap_or(power / floor));
@@ -82,11 +91,15 @@ pub fn quality(plan: &Plan, stretches: &[Stretch], timing: &Timing) -> Quality {
     let to_power = mean(&powers) / mean(&snrs).max(1e-20);
     let distortion = plan.modulation.probe_distortion();
     let unclipped = |snr: f32| 1.0 / (1.0 - snr * distortion).max(LEAST_NOISE_SHARE);
-    let nats = snrs
-        .chunks(count)
-        .zip(&powers)
-        .map(|(row, &snr)| row.iter().map(|tone| (tone * to_power * unclipped(snr)).ln_1p()).sum::<f32>());
-    let nats = nats.sum::<f32>() / snrs.len().max(1) as f32;
+    let effective_db = |snrs: &[f32]| {
+        let nats = (snrs.chunks(count).zip(&powers)).map(|(row, &snr)| {
+            row.iter().map(|tone| (tone * to_power * unclipped(snr)).ln_1p()).sum::<f32>()
+        });
+        db((nats.sum::<f32>() / snrs.len().max(1) as f32).exp_m1() * to_channel)
+    };
+    let clear_db = effective_db(&snrs);
+    snrs.iter_mut().zip(&kept).for_each(|(snr, kept)| *snr *= kept);
+    let effective_db = if kept.iter().any(|&kept| kept != 1.0) { effective_db(&snrs) } else { clear_db };
     // Behind an AGC the floor moves against the signal, so this is a mean of ratios.
     let snr = mean(&powers) * unclipped(mean(&powers));
     let closeness = 1.0 / ((1 << plan.modulation.bits()) - 1) as f32;
@@ -104,14 +117,16 @@ pub fn quality(plan: &Plan, stretches: &[Stretch], timing: &Timing) -> Quality {
     let along = Correlation::along(gains, count);
     Quality {
         snr_db: db(snr * to_channel),
-        effective_snr_db: Some(db(nats.exp_m1() * to_channel)),
+        effective_snr_db: Some(effective_db),
+        crowding_db: (clear_db - effective_db).max(0.0),
+        spoilt: spoilt(plan, stretches),
         offset_hz: timing.offset_hz() as f32 + along.centre() / row_s,
         clock_ppm: (duration_s > 2.0).then_some(timing.clock as f32 * 1e6),
         delay_spread_ms: Some(1e3 * Correlation::across(gains, count).spread() / (spacing * rate_hz) as f32),
         doppler_spread_hz: (duration_s > 0.7).then(|| along.spread() / row_s),
         slices: slices.collect(),
         scattering: Some(Scattering::of_gains(gains, &tones_hz, row_s)),
-        tones_hz: tones_hz.iter().map(|hz| hz + CENTRE_HZ as f32).collect(),
+        tones_hz: tones_hz.iter().map(|hz| hz + plan.baud.centre_hz() as f32).collect(),
         constellation: Vec::new(),
         edge_share: None,
         flutter_hz: (duration_s < 1.1 && mean(&powers) > CLEAR_SNR).then(|| along.spread() / row_s),
@@ -121,6 +136,27 @@ pub fn quality(plan: &Plan, stretches: &[Stretch], timing: &Timing) -> Quality {
             .count() as f32
             * row_s,
     }
+}
+
+/// What the masks show of the signal's own band.
+fn spoilt(plan: &Plan, stretches: &[Stretch]) -> Spoilt {
+    let samples: usize = stretches.iter().map(|stretch| stretch.samples.len()).sum();
+    let mut shares = vec![0.0; mask_bins(plan.baud)];
+    for stretch in stretches {
+        let weight = stretch.samples.len() as f32 / samples as f32;
+        let own = stretch.mask.iter().flat_map(Mask::spoilt_shares);
+        shares.iter_mut().zip(own).for_each(|(share, own)| *share += weight * own);
+    }
+    let quarter = if plan.modulation.is_real() { 0.25 } else { 0.0 };
+    let tone = |hz: f32| (f64::from(hz) - plan.baud.centre_hz()) / symbol_rate_hz(plan.baud);
+    let bin = |hz: f32| ((tone(hz) - quarter + 2.0) * shares.len() as f64).round() as usize;
+    Spoilt::from_fn(|column_hz| {
+        if tone(column_hz.start) < -0.5 || tone(column_hz.end) > 0.5 {
+            return 0.0;
+        }
+        let bins = bin(column_hz.start)..bin(column_hz.end);
+        mean(&bins.map(|bin| shares[bin % shares.len()]).collect::<Vec<_>>())
+    })
 }
 
 /// The power at the edges of a tuned signal over that in its middle, as a share of what was sent.

@@ -364,8 +364,12 @@ mod tests {
             [vec![0.0; MARGIN], body.iter().map(|sample| sample.re).collect(), vec![0.0; MARGIN]].concat();
         let mut audio = Conditions::new(Preset::Poor, -4.0).apply(&sent, seed);
         audio.drain(40_000..40_000 + lost_samples);
-        let timings =
-            synchronise(&matched(&analytic(&audio), Baud::Wide, 0.0), &frame.plan, MARGIN as f64, 0.0);
+        let timings = synchronise(
+            &matched(&analytic(&audio), &Default::default(), Baud::Wide, 0.0).signal,
+            &frame.plan,
+            MARGIN as f64,
+            0.0,
+        );
         timings.iter().map(|timing| timing.stretches.len()).collect()
     }
 

@@ -51,9 +51,9 @@ pub fn demodulate(
     let plan = &frame.plan;
     let (mut all, mut sides) = (Vec::new(), Vec::new());
     for capture in captures {
-        let signal = matched(&capture.signal, plan.baud, 0.0);
+        let signal = matched(&capture.signal, &capture.damage, plan.baud, 0.0);
         let heard = plan.first_periods(capture.signal.len().saturating_sub(capture.start));
-        let mut timings = synchronise(&signal, &heard, capture.start as f64, capture.anchor);
+        let mut timings = synchronise(&signal.signal, &heard, capture.start as f64, capture.anchor);
         timings.truncate(if options.hurry { 1 } else { usize::MAX });
         let (timing, stretches) = read_best(plan, &signal, timings, &capture.damage, passes);
         // The samples have unit power, so the side with the least noise is the one to report.
