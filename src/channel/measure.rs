@@ -1,11 +1,10 @@
 //! The level of a transmission. A sample counts as keyed when the power in the 10 ms around it is
 //! within 30 dB of the strongest 10 ms.
 
-use crate::dsp::fft::{Fft, analytic, fast_len};
-use crate::dsp::filter::hann;
+use crate::dsp::NOISE_BANDWIDTH_HZ;
+use crate::dsp::fft::{analytic, fast_len};
 use crate::dsp::level::{db, quantile};
-use crate::dsp::spectrum::windowed;
-use crate::dsp::{C32, NOISE_BANDWIDTH_HZ};
+use crate::dsp::stft::Periodogram;
 
 fn keyed(audio: &[f32], rate_hz: u32) -> Vec<bool> {
     let width = (rate_hz as usize / 100).max(1);
@@ -47,19 +46,11 @@ pub fn papr_db(audio: &[f32], rate_hz: u32) -> f32 {
 /// A recording's whole power over that of 3000 Hz at its median density from 500 to 2500 Hz.
 pub(super) fn power_over_floor_db(audio: &[f32], rate_hz: u32) -> f32 {
     let len = fast_len(rate_hz as usize / 12);
-    let (window, mut forward) = (hann(len), Fft::forward(len));
-    let bin = |hz: usize| hz * len / rate_hz as usize;
-    let mut powers: Vec<f32> = (audio.chunks(len))
-        .flat_map(|frame| {
-            windowed(frame.iter().map(C32::from), &window, &mut forward)
-                .drain(bin(500)..bin(2500))
-                .collect::<Vec<_>>()
-        })
-        .map(|bin| bin.norm_sqr())
-        .collect();
-    // A bin of noise is exponential, with a median of ln 2 times its mean; Hann's mean square is 3/8.
-    let per_hz =
-        2.0 * quantile(&mut powers, 0.5) / std::f32::consts::LN_2 / (0.375 * len as f32 * rate_hz as f32);
+    let (mut periodogram, bin) = (Periodogram::new(len), |hz: usize| hz * len / rate_hz as usize);
+    let mut powers: Vec<f32> =
+        audio.chunks(len).flat_map(|frame| periodogram.powers(frame)[bin(500)..bin(2500)].to_vec()).collect();
+    // A bin of noise is exponential, with a median of ln 2 times its mean.
+    let per_hz = quantile(&mut powers, 0.5) / std::f32::consts::LN_2 * len as f32 / rate_hz as f32;
     let squares: Vec<f32> = audio.iter().map(|sample| sample * sample).collect();
     db(precise_mean(&squares) / (per_hz * NOISE_BANDWIDTH_HZ as f32).max(1e-20))
 }

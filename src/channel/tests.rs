@@ -194,3 +194,18 @@ fn recorded_noise_is_scaled_by_its_floor_and_not_by_its_carriers() {
     let heard = Channel::new(&conditions, 0.005, 1).process(&vec![0.0; 60_000]);
     assert!(db(power(&heard) / 0.51).abs() < 0.8);
 }
+
+#[test]
+fn a_neighbour_has_its_level_its_band_and_its_keying() {
+    let neighbour =
+        Neighbour { present_s: 10.0..f64::INFINITY, ..Neighbour::new([900.0, 500.0, 30.0, 3.0, 1.0]) };
+    let conditions = Conditions { neighbours: vec![neighbour], snr_db: 0.0, ..clean() };
+    let heard = Channel::new(&conditions, 1.0, 1).process(&vec![0.0; 170 * 12_000]);
+    let power = |audio: &[f32]| audio.iter().map(|sample| sample * sample).sum::<f32>() / audio.len() as f32;
+    let (before, after) = heard.split_at(120_000);
+    assert!((power(before) - 2.0).abs() < 0.1 && (500.0..1100.0).contains(&power(after)), "{}", power(after));
+    let quiet = after.chunks(600).filter(|part| power(part) < 3.0).count() as f32 / 3200.0;
+    assert!((0.22..0.27).contains(&quiet), "{quiet}");
+    let below = crate::sim::targets::cumulative_spectrum(after);
+    assert!(below[1170 * 4096 / 12_000] - below[630 * 4096 / 12_000] > 0.99);
+}

@@ -20,8 +20,10 @@ const FRAME: usize = 1024;
 const BINS: usize = 280;
 const BIN_HZ: f32 = RATE_HZ as f32 / FRAME as f32;
 /// With nothing known of the channel, a patch is foreign from this many times the level. Selective
-/// fading, a radio's filter and the shape of GMSK together seldom raise one as far.
-const BLIND_GATE: f32 = 5.0;
+/// fading and a radio's filter together seldom raise one as far.
+pub const FLAT_GATE: f32 = 5.0;
+/// The same for GMSK, whose spectrum is twice as high in the middle.
+pub const PEAKED_GATE: f32 = 9.0;
 /// Less than this share of the band is not worth the work.
 const LEAST_SHARE: f32 = 0.004;
 /// What is kept of a foreign signal has at most this many times the level.
@@ -89,10 +91,10 @@ pub struct Crowding {
 }
 
 impl Crowding {
-    /// Takes other stations out of `signal`, in which the wanted one fills `band_hz` evenly. Also
+    /// Takes other stations out of `signal`, in which the wanted one fills `band_hz`. Also
     /// returns what was taken out, turned down to a level at which it no longer spills over; that
     /// is empty if the signal was left alone.
-    pub fn remove(signal: &mut Vec<C32>, band_hz: Range<f32>) -> (Self, Vec<C32>) {
+    pub fn remove(signal: &mut Vec<C32>, band_hz: Range<f32>, gate: f32) -> (Self, Vec<C32>) {
         let mut stft = Stft::new(FRAME);
         let mut spectra = stft.analyse(signal);
         let powers: Vec<f32> =
@@ -103,7 +105,7 @@ impl Crowding {
             row.iter_mut().for_each(|power| *power = (*power * scale).min(1e9));
         }
         let ratios = patches(&ratios, BINS);
-        let foreign = ratios.iter().filter(|&&ratio| ratio > BLIND_GATE).count();
+        let foreign = ratios.iter().filter(|&&ratio| ratio > gate).count();
         if (foreign as f32) < LEAST_SHARE * ratios.len() as f32 {
             return (Self { ratios }, Vec::new());
         }
@@ -112,7 +114,7 @@ impl Crowding {
             spectra.chunks_mut(FRAME).zip(removed.chunks_mut(FRAME)).zip(ratios.chunks(BINS))
         {
             for ((bin, removed), &ratio) in
-                row.iter_mut().zip(removed).zip(ratios).filter(|cell| *cell.1 > BLIND_GATE)
+                row.iter_mut().zip(removed).zip(ratios).filter(|cell| *cell.1 > gate)
             {
                 *removed = *bin * ((CEILING / ratio).min(1.0).sqrt() - ratio.recip());
                 *bin /= ratio;

@@ -21,7 +21,7 @@ const LONGEST_PIECE: usize = 100;
 const SLOPE_STIFFNESS: f64 = 80.0;
 /// A smaller jump is smoothed over. Only jumps of twice this tell a pumped AGC from fading.
 const LEAST_STEP_DB: f32 = 2.0;
-/// Beside other stations, a smaller step with no crash in sight is one of their peaks.
+/// A smaller step with no crash in sight is only a peak of the noise or of another station.
 const LEAST_CRASH_STEP_DB: f32 = 8.0;
 /// Fading drops and rises alike. Drops must add up to this many times the rises, and this much more.
 const LEAST_ASYMMETRY: (f32, f32) = (3.0, 8.0);
@@ -79,9 +79,9 @@ pub fn level(
         let after = is_usable[start..].iter().take_while(|&&is_usable| !is_usable).count().max(1);
         within.start + (start - before) * BLOCK..within.start + (start + after) * BLOCK
     };
-    // A neighbour's peaks turn the gain down by a little, again and again, and spoil nothing.
+    // Such peaks turn the gain down by a little, again and again, and spoil nothing.
     let is_crash = |&&(start, size): &&(usize, f32)| {
-        foreign.is_empty() || size < -LEAST_CRASH_STEP_DB || !is_usable[start - 1] || !is_usable[start]
+        size < -LEAST_CRASH_STEP_DB || !is_usable[start - 1] || !is_usable[start]
     };
     steps.iter().filter(is_crash).map(around).collect()
 }

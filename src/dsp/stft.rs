@@ -1,5 +1,9 @@
-//! The short-time Fourier transform, and filtering by weighted overlap-add (Crochiere, "A weighted
+//! The short-time Fourier transform: power spectra of audio, and filtering by weighted overlap-add (Crochiere, "A weighted
 //! overlap-add method of short-time Fourier analysis/synthesis", 1980).
+
+use std::sync::Arc;
+
+use realfft::{RealFftPlanner, RealToComplex};
 
 use super::C32;
 use super::fft::Fft;
@@ -72,6 +76,43 @@ impl Stft {
         let mut spectra = self.analyse(signal);
         spectra.iter_mut().zip(gains).for_each(|(bin, gain)| *bin *= gain);
         self.synthesise(spectra, signal.len())
+    }
+}
+
+/// The power spectrum of one frame of real audio under a Hann window, scaled so
+/// that the powers of its bins add up to the audio's mean square.
+pub struct Periodogram {
+    plan: Arc<dyn RealToComplex<f32>>,
+    window: Vec<f32>,
+    input: Vec<f32>,
+    scratch: Vec<C32>,
+    pub bins: Vec<C32>,
+    powers: Vec<f32>,
+}
+
+impl Periodogram {
+    pub fn new(len: usize) -> Self {
+        let plan = RealFftPlanner::new().plan_fft_forward(len);
+        let (input, scratch, bins) = (plan.make_input_vec(), plan.make_scratch_vec(), plan.make_output_vec());
+        Self { window: Vec::new(), powers: vec![0.0; len / 2], input, scratch, bins, plan }
+    }
+
+    /// Audio that is shorter than the transform gets a window of its own length.
+    pub fn powers(&mut self, audio: &[f32]) -> &[f32] {
+        if self.window.len() != audio.len() {
+            let scale = (16.0 / 3.0 / audio.len() as f32 / self.input.len() as f32).sqrt();
+            self.window = hann(audio.len()).iter().map(|weight| weight * scale).collect();
+        }
+        for ((to, sample), weight) in self.input.iter_mut().zip(audio).zip(&self.window) {
+            *to = sample * weight;
+        }
+        self.input[audio.len()..].fill(0.0);
+        (self.plan.process_with_scratch(&mut self.input, &mut self.bins, &mut self.scratch))
+            .expect("the plan made the buffers");
+        for (power, bin) in self.powers.iter_mut().zip(&self.bins) {
+            *power = bin.re * bin.re + bin.im * bin.im;
+        }
+        &self.powers
     }
 }
 

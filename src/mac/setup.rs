@@ -30,8 +30,10 @@ pub struct Call {
     pub timing: Timing,
     /// [`Call::NONCE_BITS`] random bits that set this link apart from others between the two.
     pub nonce: u32,
-    /// Whether the caller offers hybrid ARQ. Two more bits of the tag are kept for later features.
+    /// Whether the caller offers hybrid ARQ.
     pub offers_harq: bool,
+    /// Whether it offers, with that, to make room for neighbours. The tag's next bit is kept for later features.
+    pub offers_room: bool,
 }
 
 impl Call {
@@ -59,7 +61,9 @@ impl Setup {
                 let tail = call.nonce << 8 | u32::from(call.timing.to_byte());
                 (
                     0,
-                    u16::from(call.offers_harq) << 1 | u16::from(call.purpose == Purpose::Files),
+                    u16::from(call.offers_room) << 2
+                        | u16::from(call.offers_harq) << 1
+                        | u16::from(call.purpose == Purpose::Files),
                     vec![call.caller, call.callee],
                     Some(tail),
                 )
@@ -117,6 +121,7 @@ impl Setup {
                 timing: Timing::from_byte(whole as u8),
                 nonce: (whole >> 8) as u32 & ((1 << Call::NONCE_BITS) - 1),
                 offers_harq: tag & 2 != 0,
+                offers_room: tag & 4 != 0,
             }),
             None if kind % Self::LONG == 1 => Self::Identity { call: sender, morse_follows: flag },
             None => Self::Cq(sender),

@@ -1,8 +1,7 @@
 //! Power spectra of the input, for the screen and the busy detector.
 
-use crate::dsp::fft::Fft;
-use crate::dsp::filter::hann;
-use crate::dsp::{C32, RATE_HZ};
+use crate::dsp::RATE_HZ;
+use crate::dsp::stft::Periodogram;
 
 /// The length of each transform; they do not overlap.
 pub const FRAME_SAMPLES: usize = 1024;
@@ -11,14 +10,13 @@ pub const BIN_HZ: f32 = RATE_HZ as f32 / FRAME_SAMPLES as f32;
 const BINS: usize = 290;
 
 pub struct Analyser {
-    fft: Fft,
-    window: Vec<f32>,
+    periodogram: Periodogram,
     waiting: Vec<f32>,
 }
 
 impl Default for Analyser {
     fn default() -> Self {
-        Self { fft: Fft::forward(FRAME_SAMPLES), window: hann(FRAME_SAMPLES), waiting: Vec::new() }
+        Self { periodogram: Periodogram::new(FRAME_SAMPLES), waiting: Vec::new() }
     }
 }
 
@@ -26,13 +24,9 @@ impl Analyser {
     /// The spectra that this audio completes. A full-scale sine has a power of one.
     pub fn push(&mut self, audio: &[f32]) -> Vec<Vec<f32>> {
         self.waiting.extend_from_slice(audio);
-        let scale = 4.0 / FRAME_SAMPLES as f32;
-        let spectrum = |frame: &[f32]| {
-            let mut bins: Vec<C32> =
-                frame.iter().zip(&self.window).map(|(x, w)| C32::from(x * w * scale)).collect();
-            self.fft.run(&mut bins);
-            bins[..BINS].iter().map(C32::norm_sqr).collect()
-        };
+        // A sine's mean square is a half, and the window leaves two thirds of that in its own bin.
+        let spectrum =
+            |frame: &[f32]| self.periodogram.powers(frame)[..BINS].iter().map(|power| 3.0 * power).collect();
         let spectra: Vec<Vec<f32>> = self.waiting.chunks_exact(FRAME_SAMPLES).map(spectrum).collect();
         self.waiting.drain(..spectra.len() * FRAME_SAMPLES);
         spectra

@@ -13,7 +13,7 @@ use super::length_class::LengthClass;
 use super::options::Options;
 use super::single_carrier::frame::{Frame, Part, Shape, divide};
 use super::single_carrier::plan::{Baud, Probes, Window, segment_symbols};
-use super::single_carrier::{Modulation, turbo};
+use super::single_carrier::{Modulation, demodulator};
 use super::waveform::{Capture, Demodulated};
 use crate::dsp::C32;
 use crate::fec::bits::level;
@@ -289,7 +289,7 @@ impl HarqStore {
             }
             group.next_bits += header.advance_bits(place, group.layout);
         }
-        let mut demodulated = turbo::demodulate(&Frame::new(header.shape()), captures, parts, options);
+        let mut demodulated = demodulator::demodulate(&Frame::new(header.shape()), captures, parts, options);
         for (decoded, (number, index)) in demodulated.blocks.iter_mut().zip(owners) {
             let Some(group) = &mut sender.groups[number] else { continue };
             match decoded.soft.take() {
@@ -333,5 +333,75 @@ impl HarqStore {
         self.0.truncate(SENDERS - 1);
         self.0.push_front(sender);
         &mut self.0[0]
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::channel::{Conditions, Preset};
+    use crate::modem::length_class::Family;
+    use crate::sim::lab::perfect_capture;
+    use crate::testing::random_bytes;
+
+    /// It opens a group of 512 bytes, in 2080 symbols of QPSK: too few to decode it from.
+    fn opening() -> HarqHeader {
+        HarqHeader {
+            baud: Baud::Wide,
+            class: LengthClass::numbered(Family::Serial, Baud::Wide.band(), 0).unwrap(),
+            modulation: Modulation::Qpsk,
+            probes: Probes::Usual,
+            length: 48,
+            sequence: false,
+            newest: 1,
+            size: 96,
+            shares: [0; 2],
+            key: 0x2a5,
+            word: 0,
+        }
+    }
+
+    fn hear(store: &mut HarqStore, header: HarqHeader, sent_bits: usize) -> GroupState {
+        let group = Group { payload: random_bytes(512, 1).into(), sent_bits };
+        let body = HarqBurst { header, groups: [None, None, Some(group)] }.modulate();
+        let capture = perfect_capture(&body, &Conditions::new(Preset::Awgn, 8.0), 1);
+        store.decode(&header, &[capture], &Options::default()).1[2].clone()
+    }
+
+    #[test]
+    fn the_next_burst_goes_on_in_the_codeword_and_a_repeat_starts_where_the_last_did() {
+        let (mut store, first) = (HarqStore::default(), opening());
+        assert!(matches!(hear(&mut store, first, 0), GroupState::Short(0.85..1.02)));
+        assert!(matches!(hear(&mut store, first, 0), GroupState::Short(0.85..1.02)));
+        let next = HarqHeader { sequence: true, size: 0, ..first };
+        let sent_bits = first.advance_bits(2, HarqHeader::layout(512));
+        assert_eq!(hear(&mut store, next, sent_bits), GroupState::Decoded(random_bytes(512, 1)));
+    }
+
+    #[test]
+    fn a_sender_is_known_by_its_key_in_a_window_too() {
+        let (first, baud) = (opening(), Baud::Part(Window::numbered(1).unwrap()));
+        let sent_bits = first.advance_bits(2, HarqHeader::layout(512));
+        for (baud, key, is_known) in [(Baud::Wide, 0x0a5, false), (baud, 0x25, true), (baud, 0x24, false)] {
+            let mut store = HarqStore::default();
+            hear(&mut store, first, 0);
+            let state =
+                hear(&mut store, HarqHeader { sequence: true, size: 0, baud, key, ..first }, sent_bits);
+            assert_eq!(
+                state,
+                if is_known { GroupState::Decoded(random_bytes(512, 1)) } else { GroupState::Unknown }
+            );
+        }
+    }
+
+    #[test]
+    fn fields_have_their_published_steps_and_shares_use_every_symbol_once() {
+        assert_eq!([31, 32, 48, 96, HarqHeader::LARGEST].map(stepped), [31, 32, 64, 512, 24_576]);
+        for (shares, symbols) in
+            [([0, 0], [0, 0, 2080]), ([9, 8], [520, 390, 1170]), ([14, 14], [1706, 374, 0])]
+        {
+            assert_eq!(HarqHeader { shares, ..opening() }.symbols(), symbols);
+        }
+        assert_eq!(opening().numbers(), [3, 0, 1]);
     }
 }

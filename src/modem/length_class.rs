@@ -34,9 +34,9 @@ impl LengthClass {
     const FIRST_SERIAL: u8 = 8;
     pub(super) const LONGEST: LengthClass = LengthClass(14);
 
-    /// The multicarrier classes of a band, briefest first.
+    /// Every class of a band: the multicarrier ones, briefest first, and then the serial-tone ones.
     pub fn all(band: Band) -> impl DoubleEndedIterator<Item = LengthClass> {
-        Self::of_family(Family::Multicarrier, band)
+        Self::of_family(Family::Multicarrier, band).chain(Self::of_family(Family::Serial, band))
     }
 
     /// The classes of a family in a band, briefest first.

@@ -37,6 +37,7 @@ mod slips;
 mod spoilt;
 mod stacking;
 mod transmitter;
+mod turbo;
 pub mod waveform;
 
 pub use crate::dsp::PEAK_LEVEL;
@@ -46,7 +47,7 @@ pub use code::SoftBlock;
 pub use event::{Announcement, Block, Event, HeardControl, Received};
 pub use length_class::{Family, LengthClass};
 pub use mode::{Mode, UnknownMode};
-pub use options::Options;
+pub use options::{Lateness, Options};
 pub use quality::{Quality, Scattering, ToneSlice};
 pub use rating::Rating;
 pub use receiver::{Acquirer, BurstDecoder, Diversity, FrontEnd, Receiver};

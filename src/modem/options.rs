@@ -1,6 +1,31 @@
 //! The receiver's settings.
 
+use std::panic::RefUnwindSafe;
+use std::sync::Arc;
+
 use super::classic::settings::Settings;
+use crate::dsp::ms;
+
+/// A link's reply must start within 0.8 s of a burst's end. No turn of decoding is begun later than
+/// this, which leaves time for the last one on a fifth of a server's core.
+const LAST_TURN_SAMPLES: u64 = ms(300);
+
+/// Tells how many samples have arrived since the audio that is being decoded. The modem has no
+/// clock, so whoever has one lends it.
+#[derive(Clone)]
+pub struct Lateness(Arc<dyn Fn() -> u64 + Send + Sync + RefUnwindSafe>);
+
+impl Lateness {
+    pub fn new(samples: impl Fn() -> u64 + Send + Sync + RefUnwindSafe + 'static) -> Self {
+        Self(Arc::new(samples))
+    }
+}
+
+impl std::fmt::Debug for Lateness {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter.write_str("Lateness")
+    }
+}
 
 /// The receiver's settings.
 #[derive(Clone, Debug)]
@@ -17,6 +42,17 @@ pub struct Options {
     /// Stop searching once a data burst is found. That only saves time, in a trial of one burst.
     pub(crate) is_lone: bool,
     pub(crate) classic: Settings,
+    /// For live audio.
+    pub(crate) lateness: Option<Lateness>,
+    /// How much of the burst that is being decoded was still to come: its postamble.
+    pub(crate) grace_samples: u64,
+}
+
+impl Options {
+    /// Whether the burst that is being decoded must be reported now, as far as it has come.
+    pub(crate) fn is_overdue(&self) -> bool {
+        self.lateness.as_ref().is_some_and(|lateness| lateness.0() > self.grace_samples + LAST_TURN_SAMPLES)
+    }
 }
 
 impl Default for Options {
@@ -27,6 +63,8 @@ impl Default for Options {
             previews: false,
             hurry: false,
             is_lone: false,
+            lateness: None,
+            grace_samples: 0,
             classic: Settings::default(),
         }
     }

@@ -122,6 +122,10 @@ pub struct Progress {
     pub(crate) is_ardop: bool,
     #[serde(default, skip_serializing_if = "has_no_formats")]
     pub(crate) ardop_formats: [Option<Format>; 2],
+    /// The audio frequencies, low and high, that this station's data and the other's keep to, while
+    /// they make room for a neighbour.
+    #[serde(default)]
+    pub(crate) window_hz: [Option<[u16; 2]>; 2],
     /// What this station has spent its time on.
     #[serde(skip)]
     pub(crate) account: Account,

@@ -4,6 +4,7 @@
 use std::collections::VecDeque;
 use std::ops::Range;
 
+use super::computer::Computer;
 use crate::channel::{Channel, Conditions, PEAK_POWER, Reference};
 use crate::dsp::{samples, seconds};
 use crate::fec::bits::Sequence;
@@ -61,6 +62,8 @@ pub struct Contact {
     pub clipped_s: f64,
     /// Whether the callee scans other frequencies until it hears a call.
     pub scans: bool,
+    /// The share of one core that each receiver has, if its time is to count.
+    pub cpu_share: Option<f64>,
 }
 
 /// How it went.
@@ -80,11 +83,14 @@ pub struct Record {
     /// The caller's.
     pub ending: Option<Ending>,
     pub progress: [Progress; 2],
+    /// On slow computers, the longest time from a burst's end to its report.
+    pub latency_s: f64,
 }
 
 /// A station and its radio.
 struct Site {
     station: Transceiver,
+    computer: Option<Computer>,
     to_radio: VecDeque<f32>,
     from_radio: VecDeque<f32>,
     /// The path to the other site.
@@ -120,6 +126,7 @@ impl Contact {
             latency_s: 0.0,
             clipped_s: 0.0,
             scans: false,
+            cpu_share: None,
         }
     }
 
@@ -171,6 +178,11 @@ impl Contact {
                 break;
             }
         }
+        record.latency_s = sites
+            .iter()
+            .flat_map(|site| &site.computer)
+            .map(|computer| computer.latency_s)
+            .fold(0.0, f64::max);
         Record { progress: sites.map(|site| site.station.link.progress()), ..record }
     }
 
@@ -194,6 +206,7 @@ impl Contact {
         };
         Site {
             station: Transceiver::new(settings),
+            computer: self.cpu_share.map(Computer::new),
             to_radio: vec![0.0; samples(self.latency_s)].into(),
             from_radio: vec![0.0; samples(self.latency_s) + slack].into(),
             path: Channel::new(&conditions, PEAK_POWER, seeds.word()),
@@ -204,7 +217,11 @@ impl Contact {
     /// Runs a station for one step, and gives what its radio transmits.
     fn step(&self, site: &mut Site, time_s: f64) -> Vec<f32> {
         site.from_radio.resize(site.from_radio.len().max(STEP), 0.0);
-        let played = site.station.process(&site.from_radio.drain(..STEP).collect::<Vec<_>>());
+        let heard: Vec<f32> = site.from_radio.drain(..STEP).collect();
+        let played = match &mut site.computer {
+            Some(computer) => site.station.process_with(&heard, |_, audio| computer.push(audio)),
+            None => site.station.process(&heard),
+        };
         let gain = match self.reference {
             _ if self.blackout_s.contains(&time_s) => 0.0,
             Reference::Mean if site.station.driver.keyed_power() > 0.0 => {

@@ -3,9 +3,10 @@
 pub mod bhargava;
 pub mod bursts;
 pub mod chase;
+mod computer;
 pub mod delivery;
 pub mod farrell;
-mod lab;
+pub mod lab;
 pub mod link;
 pub mod mclarnon;
 pub mod moher;

@@ -3,7 +3,7 @@
 use super::driver::{Driver, PttChange};
 use super::link::Link;
 use crate::mac::keying::{Outcome, Playout};
-use crate::modem::Receiver;
+use crate::modem::{Event, Receiver};
 use crate::protocol::Settings;
 
 /// How often the link may decide to transmit: every 20 ms.
@@ -32,13 +32,23 @@ impl Transceiver {
 
     /// Takes any amount of received 12 kHz audio, and returns as much to transmit: silence unless
     /// it is keyed. While keyed it hears nothing.
-    pub fn process(&mut self, mut heard: &[f32]) -> Vec<f32> {
+    pub fn process(&mut self, heard: &[f32]) -> Vec<f32> {
+        self.process_with(heard, Receiver::push)
+    }
+
+    /// The same, with `decode` in the place of [`Receiver::push`].
+    pub(crate) fn process_with(
+        &mut self,
+        mut heard: &[f32],
+        mut decode: impl FnMut(&mut Receiver, &[f32]) -> Vec<Event>,
+    ) -> Vec<f32> {
         let mut sent = Vec::with_capacity(heard.len());
         while !heard.is_empty() {
             let step;
             (step, heard) =
                 heard.split_at(heard.len().min((STEP_SAMPLES - self.driver.now() % STEP_SAMPLES) as usize));
-            self.driver.handle_audio(&mut self.link, step.to_vec(), |audio| self.receiver.push(&audio));
+            self.driver
+                .handle_audio(&mut self.link, step.to_vec(), |audio| decode(&mut self.receiver, &audio));
             sent.extend(self.playout.take(step.len()));
             if self.driver.now().is_multiple_of(STEP_SAMPLES) {
                 self.turn_round();

@@ -3,6 +3,8 @@
 use std::collections::BTreeSet;
 use std::io;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::{Duration, SystemTime};
 
 use super::pipeline::{Pipeline, Report};
@@ -15,12 +17,15 @@ use crate::dsp::{SAMPLE_RATE_HZ, ms, seconds};
 use crate::mac::setup::Setup;
 use crate::mac::spectrum::Analyser;
 use crate::modem::packet::{PacketMode, PacketReceiver, Reception, ax25};
-use crate::modem::{Event, Options, Quality, ardop};
+use crate::modem::{Event, Lateness, Options, Quality, ardop};
 use crate::station::logbook::{Logbook, Record};
 use crate::system::files::{self, Output};
 
 /// With this much audio waiting, the decoder cuts its iterations.
 const HURRY_SAMPLES: u64 = ms(300);
+/// A burst that is reported this late, with the briefest postamble, has missed its reply.
+const TOO_LATE_SAMPLES: u64 = ms(900);
+const SPEED_WARNINGS_SAMPLES: u64 = ms(300_000);
 /// A clock error this large is a wrong sample rate, not a crystal's tolerance.
 const EXTREME_CLOCK_PPM: f32 = 900.0;
 /// The same burst is placed within this much of itself when a recording is played again.
@@ -55,6 +60,10 @@ pub struct Listener {
     recorder: Option<WavWriter>,
     status: Status,
     has_warned_of_clock: bool,
+    /// How far the decoder is behind live audio, for its own thread to read.
+    behind_samples: Arc<AtomicU64>,
+    /// When the operator was last told that it is too slow.
+    warned_of_speed_at: Option<u64>,
 }
 
 impl Listener {
@@ -74,6 +83,8 @@ impl Listener {
             recorder: None,
             status: Status::default(),
             has_warned_of_clock: false,
+            behind_samples: Arc::default(),
+            warned_of_speed_at: None,
         }
     }
 
@@ -187,11 +198,33 @@ impl Listener {
         self.show_ardop_events(events.unwrap_or_default());
         self.pipeline.options.previews = self.feed.is_watched;
         self.pipeline.options.hurry = is_live && self.backlog_samples() > HURRY_SAMPLES;
+        self.behind_samples.store(self.backlog_samples(), Ordering::Relaxed);
+        let behind_samples = self.behind_samples.clone();
+        self.pipeline.options.lateness =
+            is_live.then(|| Lateness::new(move || behind_samples.load(Ordering::Relaxed)));
+        let behind_samples = self.backlog_samples();
         let mut reports = self.pipeline.push(audio, std::mem::take(&mut self.other_side));
         if !is_live {
             reports.extend(self.pipeline.drain());
         }
-        self.digest(reports)
+        let events = self.digest(reports);
+        if is_live && events.iter().any(|event| matches!(event, Event::Burst(_))) {
+            self.judge_speed(behind_samples);
+        }
+        events
+    }
+
+    /// Warns, now and then, if a burst was reported too late for a reply.
+    fn judge_speed(&mut self, behind_samples: u64) {
+        let is_due = self.warned_of_speed_at.is_none_or(|at| self.status.now > at + SPEED_WARNINGS_SAMPLES);
+        if behind_samples > TOO_LATE_SAMPLES && is_due {
+            self.warned_of_speed_at = Some(self.status.now);
+            self.feed.warn(format_args!(
+                "This computer took {:.1} s to decode a burst, which is too slow for a link to answer in time. \
+                 Close other programs, or try --bandwidth 500.",
+                crate::dsp::seconds(behind_samples)
+            ));
+        }
     }
 
     /// Ends the audio, returns its last events, and starts a fresh receiver.

@@ -4,10 +4,11 @@
 use std::ops::Range;
 
 use super::passband::{EDGE_DB, Shape};
-use super::stft::{COLUMN_HZ, Stft, column_of};
+use super::stft::{COLUMN_HZ, column_of};
 use crate::dsp::fft::Fft;
 use crate::dsp::level::{db, from_db, mean};
 use crate::dsp::spectrum::{block_medians, surroundings};
+use crate::dsp::stft::Periodogram;
 use crate::dsp::{C32, NOISE_BANDWIDTH_HZ, RATE_HZ};
 
 /// Long enough to resolve a spread of 0.2 Hz. Segments overlap by half.
@@ -106,14 +107,14 @@ pub struct CarrierFinder {
     audio: Vec<f32>,
     /// How much of its start has been in a segment.
     used: usize,
-    stft: Stft,
+    stft: Periodogram,
     inverse: Fft,
     last_lines: Vec<Line>,
 }
 
 impl Default for CarrierFinder {
     fn default() -> Self {
-        let (stft, inverse) = (Stft::new(SEGMENT_SAMPLES), Fft::inverse(2 * REACH_BINS));
+        let (stft, inverse) = (Periodogram::new(SEGMENT_SAMPLES), Fft::inverse(2 * REACH_BINS));
         Self { audio: Vec::new(), used: 0, stft, inverse, last_lines: Vec::new() }
     }
 }

@@ -2,8 +2,9 @@
 //! changes are the AGC, and its spikes are static crashes.
 
 use super::passband::Shape;
-use super::stft::{ROW_SAMPLES, Stft};
+use super::stft::ROW_SAMPLES;
 use crate::dsp::level::{db, mean, quantile};
+use crate::dsp::stft::Periodogram;
 
 const FRAME_SAMPLES: usize = 128;
 pub const STEP_SAMPLES: usize = FRAME_SAMPLES / 2;
@@ -36,11 +37,11 @@ pub struct Levels {
     freedom: f32,
 }
 
-pub struct LevelMeter(Stft);
+pub struct LevelMeter(Periodogram);
 
 impl Default for LevelMeter {
     fn default() -> Self {
-        Self(Stft::new(FRAME_SAMPLES))
+        Self(Periodogram::new(FRAME_SAMPLES))
     }
 }
 

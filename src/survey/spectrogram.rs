@@ -1,15 +1,16 @@
 //! A spectrogram of any length of audio in constant memory: when it is full, its columns are
 //! joined in pairs.
 
-use super::stft::{LONG_SAMPLES, Stft};
+use super::stft::LONG_SAMPLES;
 use crate::dsp::RATE_HZ;
+use crate::dsp::stft::Periodogram;
 
 const MOST_COLUMNS: usize = 2048;
 const STEP_SAMPLES: usize = LONG_SAMPLES / 4;
 const BINS: usize = 299;
 
 pub struct Spectrogram {
-    stft: Stft,
+    stft: Periodogram,
     waiting: Vec<f32>,
     /// Sums of spectra; the last may have fewer than the others.
     columns: Vec<[f32; BINS]>,
@@ -21,7 +22,7 @@ impl Default for Spectrogram {
     fn default() -> Self {
         let waiting = vec![0.0; LONG_SAMPLES / 2];
         Self {
-            stft: Stft::new(LONG_SAMPLES),
+            stft: Periodogram::new(LONG_SAMPLES),
             waiting,
             columns: Vec::new(),
             spectra_per_column: 1,

@@ -6,9 +6,10 @@ use super::level::{LevelMeter, ROW_STEPS, STEP_SAMPLES};
 use super::occupancy::Occupancy;
 use super::passband::{QuietRows, Shape};
 use super::reading::Reading;
-use super::stft::{LONG_SAMPLES, ROW_SAMPLES, Row, Stft};
+use super::stft::{LONG_SAMPLES, ROW_SAMPLES, Row};
 use crate::dsp::level::{db, quantile};
 use crate::dsp::samples;
+use crate::dsp::stft::Periodogram;
 
 const LONGEST_BLOCK_S: f64 = 10.0;
 /// The last transform of a block reaches this far beyond it.
@@ -24,7 +25,7 @@ pub struct Surveyor {
     audio: Vec<f32>,
     reading: Reading,
     is_broken: bool,
-    stft: Stft,
+    stft: Periodogram,
     faults: FaultFinder,
     quiet_rows: QuietRows,
     meter: LevelMeter,
@@ -42,7 +43,7 @@ impl Surveyor {
             audio: Vec::new(),
             reading: Reading::default(),
             is_broken: false,
-            stft: Stft::new(LONG_SAMPLES),
+            stft: Periodogram::new(LONG_SAMPLES),
             faults: FaultFinder::default(),
             quiet_rows: QuietRows::default(),
             meter: LevelMeter::default(),
@@ -101,7 +102,7 @@ impl Surveyor {
             (0..count).map(|row| is_whole[row] && is_whole.get(row + 1) != Some(&false)).collect();
         let rows: Vec<(usize, Row)> = (0..count)
             .filter(|&row| is_live[row])
-            .map(|row| (row, self.stft.row(&audio[row * ROW_SAMPLES..])))
+            .map(|row| (row, super::stft::row(&mut self.stft, &audio[row * ROW_SAMPLES..])))
             .collect();
         if rows.len() >= FEWEST_ROWS {
             rows.iter().for_each(|(_, row)| self.quiet_rows.add(row));

@@ -6,7 +6,8 @@ use super::log::{Entry, Weight, remember};
 use super::operator::Operator;
 use crate::dsp::level::{db, from_db, quantile};
 use crate::dsp::{ms, seconds};
-use crate::modem::{Quality, ToneSlice};
+use crate::modem::{Quality, Spoilt, ToneSlice};
+use crate::protocol::Phase;
 use crate::station::sight::{Fate, Sight};
 use crate::station::stream::Piece;
 use crate::station::telemetry::{Log, Status, Telemetry};
@@ -16,6 +17,7 @@ use crate::text::printable;
 /// A measurement is blanked when it is this old.
 const STALE_SAMPLES: u64 = ms(12_000);
 const PEAK_HOLD_SAMPLES: u64 = ms(500);
+const SPOILT_SAMPLES: u64 = ms(25_000);
 const CLIP_HOLD_SAMPLES: u64 = ms(3000);
 const CLIP_LEVEL: f32 = 0.985;
 const GOODPUT_SAMPLES: u64 = ms(45_000);
@@ -83,6 +85,7 @@ pub struct Model {
     /// The mode of the burst that is arriving.
     arriving: String,
     was_previewed: bool,
+    spoilt: Option<(Spoilt, u64)>,
     own_tones_hz: Dated<Vec<f32>>,
     peak: Dated<f32>,
     clipped_at: Option<u64>,
@@ -152,6 +155,17 @@ impl Model {
         self.status.notches_hz.iter().copied().filter(is_foreign).collect()
     }
 
+    /// The audio frequencies at which other stations spoilt the last burst.
+    pub fn spoilt_hz(&self) -> Vec<std::ops::Range<f32>> {
+        self.fresh(&self.spoilt, SPOILT_SAMPLES).map(Spoilt::ranges_hz).unwrap_or_default()
+    }
+
+    /// The part of the band that the link's data keeps to, out and in, while it makes room.
+    pub fn windows_hz(&self) -> [Option<[u16; 2]>; 2] {
+        let link = self.status.station.as_ref().map(|station| station.link);
+        link.filter(|link| link.phase != Phase::Idle).map(|link| link.window_hz).unwrap_or_default()
+    }
+
     /// Both ways together, lately.
     pub fn bytes_per_minute(&self) -> Option<f64> {
         let ((now, moved), (then, moved_then)) = (self.moved.front()?, self.moved.back()?);
@@ -205,6 +219,7 @@ impl Model {
                 if !std::mem::take(&mut self.was_previewed) {
                     self.take_slices(&quality);
                 }
+                self.spoilt = Some((quality.spoilt, self.status.now));
                 self.take_quality(quality, &mode);
             }
         }

@@ -1,4 +1,4 @@
-//! The spectrum, its frequency scale with the notches marked, and the waterfall.
+//! The spectrum, its frequency scale with notches, neighbours and the link's window marked, and the waterfall.
 
 use ratatui::buffer::Buffer;
 use ratatui::layout::{Constraint, Layout, Rect};
@@ -14,7 +14,7 @@ const RANGE_DB: f32 = 42.0;
 pub fn draw(area: Rect, buffer: &mut Buffer, model: &Model, theme: Theme) {
     let scale =
         model.spectrum().map(|_| format!("{:.0} to {:.0} dBFS", model.floor_db, model.floor_db + RANGE_DB));
-    let inside = theme.panel(area, buffer, "Spectrum", &scale.unwrap_or_default());
+    let inside = theme.panel(area, buffer, "Spectrum", &crowding(model).or(scale).unwrap_or_default());
     let heights =
         [Constraint::Length((inside.height / 3).clamp(2, 8)), Constraint::Length(1), Constraint::Fill(1)];
     let [bars, axis, waterfall] = Layout::vertical(heights).areas(inside);
@@ -30,6 +30,18 @@ pub fn draw(area: Rect, buffer: &mut Buffer, model: &Model, theme: Theme) {
 
     let column = |hz: f32| axis.x + ((hz / TOP_HZ * f32::from(axis.width)) as u16).min(axis.width - 1);
     buffer.set_string(axis.x, axis.y, "─".repeat(axis.width.into()), theme.style(Ink::Border));
+    let windows = model
+        .windows_hz()
+        .into_iter()
+        .flatten()
+        .map(|[low, high]| (f32::from(low)..f32::from(high), '━', Ink::Good));
+    for (band_hz, mark, ink) in
+        windows.chain(model.spoilt_hz().into_iter().map(|band_hz| (band_hz, '×', Ink::Bad)))
+    {
+        for x in column(band_hz.start)..=column(band_hz.end) {
+            buffer[(x, axis.y)].set_char(mark).set_style(theme.style(ink));
+        }
+    }
     for hz in (500..=3000).step_by(if axis.width < 60 { 1000 } else { 500 }) {
         let x = column(hz as f32);
         buffer.set_stringn(
@@ -43,4 +55,21 @@ pub fn draw(area: Rect, buffer: &mut Buffer, model: &Model, theme: Theme) {
     for hz in model.notches_hz() {
         buffer[(column(hz), axis.y)].set_char('▲').set_style(theme.style(Ink::Bad));
     }
+}
+
+/// What the marks on the scale mean, if there are any.
+fn crowding(model: &Model) -> Option<String> {
+    let spoilt = match &model.spoilt_hz()[..] {
+        [] => None,
+        [one] => Some(format!(
+            "× QRM {:.0}-{:.0} Hz",
+            (one.start / 10.0).round() * 10.0,
+            (one.end / 10.0).round() * 10.0
+        )),
+        several => Some(format!("× QRM in {} places", several.len())),
+    };
+    let windows = (model.windows_hz().into_iter().zip(["sending", "receiving"]))
+        .filter_map(|(window, what)| window.map(|[low, high]| format!("━ {what} {low}-{high} Hz")));
+    let remarks: Vec<String> = spoilt.into_iter().chain(windows).collect();
+    (!remarks.is_empty()).then(|| remarks.join(", "))
 }

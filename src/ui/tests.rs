@@ -6,7 +6,7 @@ use super::model::{Model, View};
 use super::operator::{Field, Focus, Operator};
 use super::screen;
 use super::theme::Theme;
-use crate::channel::{Conditions, Preset};
+use crate::channel::{Conditions, Neighbour, Preset};
 use crate::dsp::ms;
 use crate::modem::packet::{Modulator, PacketMode, ax25};
 use crate::modem::{self, Band, Burst, Mode, Options, Service, Transmission};
@@ -232,4 +232,21 @@ fn an_attached_screen_is_the_same_as_the_stations_own() {
     }
     let [own, attached] = models.map(|model| drawn(&model, 160, 50, true));
     assert!(own == attached && text(&own).contains("hellohello"));
+}
+
+#[test]
+fn a_neighbour_and_the_window_beside_it_are_marked() {
+    let burst = Burst::new("serial-9".parse().unwrap(), Service::Packet, vec![7; 300]);
+    let neighbours = vec![Neighbour::new([2400.0, 460.0, 30.0, 9.0, 0.0])];
+    let conditions = Conditions { neighbours, ..Conditions::new(Preset::Awgn, 10.0) };
+    let mut model =
+        after_hearing(&conditions.apply_padded(&modem::transmit(&Transmission::Data(burst)), 0.5, 1), None);
+    let mut station = StationStatus::default();
+    (station.link.phase, station.link.window_hz) =
+        (crate::protocol::Phase::Connected, [None, Some([355, 2105])]);
+    model.status.station = Some(station);
+    let text = text(&drawn(&model, 120, 36, false));
+    for expected in ["× QRM 21", "━ receiving 355-2105 Hz", "━━━╵", "××╵2500"] {
+        assert!(text.contains(expected), "{expected}: {text}");
+    }
 }

@@ -3,7 +3,7 @@
 use crate::cli::Outcome;
 use crate::cli::channel::{Impairments, decibels, within};
 use crate::dsp::SAMPLE_RATE_HZ;
-use crate::modem::{Band, Family, LengthClass, Mode};
+use crate::modem::{Band, LengthClass, Mode};
 use crate::sim::delivery::{self, Subject, Trial};
 use crate::sim::{Runner, Table};
 
@@ -95,11 +95,8 @@ impl Args {
 
     fn subjects(&self) -> Vec<Subject> {
         if self.controls {
-            let classes = |band: Band| {
-                LengthClass::all(band)
-                    .chain(LengthClass::of_family(Family::Serial, band))
-                    .map(move |class| Subject::Controls(band, class))
-            };
+            let classes =
+                |band: Band| LengthClass::all(band).map(move |class| Subject::Controls(band, class));
             return classes(Band::Wide).chain(classes(Band::Narrow)).collect();
         }
         let subject = if self.headers { Subject::Headers } else { Subject::Packets };

@@ -88,6 +88,9 @@ pub struct Args {
     /// The callee listens for 3.5 s in every 20 until it hears a call
     #[arg(long)]
     scan: bool,
+    /// A benchmark: each receiver has this share of one of this computer's cores, and its time counts
+    #[arg(long, value_name = "SHARE", value_parser = within(0.01, 1.0))]
+    cpu_share: Option<f64>,
     /// These stations keep to release 0.1's link format
     #[arg(long, value_enum, value_delimiter = ',')]
     released: Vec<Side>,
@@ -114,6 +117,7 @@ impl Args {
         (contact.latency_s, contact.clipped_s) = (self.latency_ms / 1e3, self.clip_ms / 1e3);
         contact.is_released = [Side::Caller, Side::Callee].map(|side| self.released.contains(&side));
         contact.blackout_s = BLACKOUT_AT_S..BLACKOUT_AT_S + self.blackout;
+        contact.cpu_share = self.cpu_share;
         contact.settings.mode = self.mode;
         contact.settings.band = self.bandwidth.band();
         contact.settings.allows_2700_hz = self.bandwidth == Width::Extended;
@@ -136,6 +140,12 @@ impl Args {
         for &snr_db in levels_db {
             contact.conditions = Conditions { snr_db, ..contact.conditions };
             let records = runner.collect(&format!("{snr_db} dB"), self.seeds, |seed| contact.run(seed));
+            if self.cpu_share.is_some() {
+                let latency_s = records.iter().map(|record| record.latency_s).fold(0.0, f64::max);
+                table.note(format!(
+                    "At {snr_db} dB, every burst was reported within {latency_s:.2} s of its end."
+                ));
+            }
             match self.account {
                 true => table.push(account(snr_db, &records)),
                 false => table.push(row(&contact, &records)),

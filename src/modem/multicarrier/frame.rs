@@ -94,13 +94,11 @@ impl Frame {
             .collect()
     }
 
-    /// The codeword's LLRs from those of the bits sent.
-    pub fn gather(&self, soft: &[f32], codeword_bits: usize, redundancy_version: u8) -> Vec<f32> {
-        let mut codeword = vec![0.0; codeword_bits];
-        self.sources(codeword_bits, redundancy_version)
+    /// Adds the LLRs of the bits sent to those of the codeword.
+    pub fn gather(&self, soft: &[f32], codeword: &mut [f32], redundancy_version: u8) {
+        self.sources(codeword.len(), redundancy_version)
             .zip(soft)
             .for_each(|((source, flip), soft)| codeword[source] += soft * level(flip));
-        codeword
     }
 
     /// Every cell, given the bits that the blocks are sent as, end to end.

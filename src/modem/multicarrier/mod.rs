@@ -1,10 +1,10 @@
 //! The native modes: coherent multicarrier QAM with a rate-compatible code, interleaved over the
 //! whole burst (bit-interleaved coded modulation: Caire, Taricco and Biglieri, 1998).
 
+mod demodulator;
 mod frame;
 mod parameters;
 mod table;
-mod turbo;
 
 pub(super) use table::ROWS;
 
@@ -51,7 +51,13 @@ impl Waveform for Native {
         redundancy_version: u8,
         options: &Options,
     ) -> Option<Demodulated> {
-        Some(turbo::demodulate(&Frame::new(self, layout), captures, layout, redundancy_version, options))
+        Some(demodulator::demodulate(
+            &Frame::new(self, layout),
+            captures,
+            layout,
+            redundancy_version,
+            options,
+        ))
     }
 
     fn preview(&self, capture: &Capture, layout: Layout) -> Option<Quality> {

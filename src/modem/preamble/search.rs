@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::correlator::{Correlator, Peak, block, segment};
 use super::{multicarrier, single_carrier};
 use crate::dsp::C32;
-use crate::dsp::crowding::Crowding;
+use crate::dsp::crowding::{Crowding, FLAT_GATE};
 use crate::dsp::fft::Fft;
 use crate::modem::band::Band;
 use crate::modem::header::Header;
@@ -134,9 +134,10 @@ impl BandSearch {
             self.tokens -= segments;
             let part = super::surroundings(recent, edge, peak.class.samples());
             let (edge, mut signal) = (edge - part.start as f64, recent[part].to_vec());
+            // Cutting the top off a strong preamble's spectrum does its header no harm.
             let (band_hz, offset_hz) = (self.band.range_hz(), peak.offset_hz as f32);
             let (_, foreign) =
-                Crowding::remove(&mut signal, band_hz.start + offset_hz..band_hz.end + offset_hz);
+                Crowding::remove(&mut signal, band_hz.start + offset_hz..band_hz.end + offset_hz, FLAT_GATE);
             let damage = Damage { foreign, ..Damage::default() };
             let read = match reader {
                 Reader::Multicarrier(preamble) => preamble

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::acquirer::{Excerpt, Found, Work, in_audio};
 use crate::dsp::blanker::Blanker;
-use crate::dsp::crowding::Crowding;
+use crate::dsp::crowding::{Crowding, FLAT_GATE, PEAKED_GATE};
 use crate::dsp::excision::{Exciser, Wanted};
 use crate::dsp::level::{from_db, mean, mean_power};
 use crate::dsp::oscillator::shift;
@@ -138,8 +138,15 @@ impl Excerpt {
                 toneless: &preamble[..preamble.len().min(class.samples())],
             });
             damage.notched_hz = exciser.apply(&mut self.signal);
+            let is_gmsk = match self.heard.header {
+                Header::Data(body, _) => {
+                    Announcement::of(&body, 0..0).mode.0.waveform.symbol_bits() == Some(1)
+                }
+                _ => class.family() == Family::Serial,
+            };
+            let gate = if is_gmsk { PEAKED_GATE } else { FLAT_GATE };
             if let Some(flat_hz) = flat_hz {
-                (damage.crowding, damage.foreign) = Crowding::remove(&mut self.signal, flat_hz);
+                (damage.crowding, damage.foreign) = Crowding::remove(&mut self.signal, flat_hz, gate);
             }
         }
         if options.blanker {
@@ -247,6 +254,9 @@ fn decode(excerpts: Vec<Excerpt>, body: &Body, harq: &mut HarqStore, options: &O
     let is_by_postamble = matches!(header, Header::Data(_, Place::Closing));
     let late_start_s =
         if is_by_postamble { seconds(body.class().samples() as u64) as f32 } else { late_start_s };
+    let heard_until = excerpts[0].first_sample + excerpts[0].signal.len() as i64;
+    let options =
+        &Options { grace_samples: (excerpts[0].burst.end - heard_until).max(0) as u64, ..options.clone() };
     let layout = announcement.layout;
     let captures: Vec<Capture> =
         excerpts.into_iter().map(|excerpt| capture(excerpt, body, options, true)).collect();

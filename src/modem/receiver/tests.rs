@@ -1,13 +1,13 @@
 use rayon::prelude::*;
 
 use super::*;
-use crate::channel::{Conditions, Interference, Path, Preset, gaussian, random};
+use crate::channel::{Conditions, Interference, Neighbour, Path, Preset, gaussian, random};
 use crate::dsp::fft::Fft;
 use crate::dsp::{C32, samples};
 use crate::modem::harq::{Group, GroupState, HarqBurst, HarqHeader};
 use crate::modem::{
-    Band, Baud, Block, Burst, Family, LengthClass, Mode, Modulation, PEAK_LEVEL, Probes, Received, SoftBlock,
-    Transmission, transmit,
+    Band, Baud, Block, Burst, Family, Lateness, LengthClass, Mode, Modulation, PEAK_LEVEL, Probes, Received,
+    SoftBlock, Transmission, Window, transmit,
 };
 use crate::sim::Runner;
 use crate::sim::delivery::{Subject, Trial};
@@ -328,13 +328,20 @@ fn a_strong_fading_signal_is_not_taken_for_interference() {
 
 #[test]
 fn snr_and_spreads_are_measured_truly() {
-    for (name, snr_db) in
-        [("wide-6", -5.0), ("wide-6", 25.0), ("wide-22", 0.0), ("narrow-7", 0.0), ("narrow-13", 20.0)]
-    {
+    for (name, snr_db) in [
+        ("wide-6", -5.0),
+        ("wide-6", 25.0),
+        ("wide-22", 0.0),
+        ("narrow-7", 0.0),
+        ("narrow-13", 20.0),
+        ("narrow-13", 25.0),
+    ] {
         let conditions = Conditions { offset_hz: -77.0, ..Conditions::new(Preset::Awgn, snr_db) };
         let sent = burst(name, mode(name).packet_bytes(), 1);
         let quality = &received(&conditions.apply_padded(&audio(&sent), 0.3, 2))[0].quality;
-        assert!((quality.snr_db - snr_db).abs() < 1.0, "{name} at {snr_db}: {}", quality.snr_db);
+        // In 500 Hz, 25 dB is 33 dB. The sender's own clipping is as strong as that noise, and reads as some.
+        let error_db = if mode(name).band() == Band::Narrow && snr_db > 20.0 { 1.3 } else { 1.0 };
+        assert!((quality.snr_db - snr_db).abs() < error_db, "{name} at {snr_db}: {}", quality.snr_db);
         assert!((quality.offset_hz + 77.0).abs() < 0.5, "{name}: {}", quality.offset_hz);
     }
     for (preset, delay_ms, doppler_hz) in
@@ -483,12 +490,112 @@ fn previews_follow_a_burst_as_it_arrives() {
 }
 
 #[test]
-fn a_hurried_receiver_gives_up_previews_but_not_good_bursts() {
+fn a_hurried_receiver_gives_up_previews_and_marginal_bursts_but_not_good_ones() {
     let options = Options { previews: true, hurry: true, ..Options::default() };
     let events = Receiver::hear_whole(&audio(&burst("wide-14", 1500, 1)), options);
     assert!(matches!(events[..], [Event::Started(_), Event::Burst(_)]));
-    let mut trial = Trial::new(Conditions::new(Preset::Awgn, 0.0));
-    trial.options.hurry = true;
-    let snr_db = mode("wide-14").rating().awgn_db + 1.5;
-    assert_eq!(trial.delivered(Subject::full(mode("wide-14")), snr_db, 8, &Runner::quiet(1)).events, 8);
+    let delivered = |options: &Options, name: &str, preset: Preset, snr_db: f32| {
+        let mut trial = Trial::new(Conditions::new(preset, 0.0));
+        trial.options = options.clone();
+        trial.delivered(Subject::full(mode(name)), snr_db, 6, &Runner::quiet(1)).events
+    };
+    let hurried = Options { hurry: true, ..Options::default() };
+    assert_eq!(delivered(&hurried, "wide-14", Preset::Awgn, mode("wide-14").rating().awgn_db + 1.5), 6);
+    // Turns count where there are echoes to take out.
+    let marginal = |options: &Options| {
+        delivered(options, "serial-12", Preset::Poor, mode("serial-12").rating().poor_db - 1.0)
+    };
+    let late = Options { lateness: Some(Lateness::new(|| 12_000)), ..Options::default() };
+    let counts = [&Options::default(), &hurried, &late].map(marginal);
+    assert!(counts[0] > counts[1] && counts[0] > counts[2], "{counts:?}");
+}
+
+/// White noise at this SNR, and neighbours whose levels are over the signal, through a radio with an AGC.
+fn crowded(snr_db: f32, neighbours: &[[f64; 5]]) -> Conditions {
+    let over_noise = |&row: &[f64; 5]| Neighbour { db: row[2] as f32 + snr_db, ..Neighbour::new(row) };
+    Conditions {
+        neighbours: neighbours.iter().map(over_noise).collect(),
+        ..Conditions::new(Preset::Modern, snr_db)
+    }
+}
+
+#[test]
+fn bursts_and_words_pass_neighbours_fifteen_decibels_stronger() {
+    let word = Subject::Controls(Band::Wide, LengthClass::numbered(Family::Serial, Band::Wide, 1).unwrap());
+    for neighbours in [
+        &[[900.0, 500.0, 15.0, 9.0, 0.0]][..],
+        &[[1500.0, 400.0, 15.0, 0.96, 0.29]],
+        &[[2200.0, 250.0, 15.0, 2.0, 1.0], [700.0, 250.0, 15.0, 1.5, 2.0]],
+    ] {
+        for subject in [Subject::full(mode("serial-9")), Subject::full(mode("wide-10")), word] {
+            assert_delivers(crowded(5.0, neighbours), subject, 3, 3);
+        }
+    }
+}
+
+#[test]
+fn a_neighbour_weaker_than_the_signal_is_found_and_placed() {
+    let sent = audio(&burst("serial-11", 2700, 1));
+    let spoilt_hz = |conditions: Conditions| {
+        received(&conditions.apply_padded(&sent, 0.3, 1))[0].quality.spoilt.ranges_hz()
+    };
+    let found = spoilt_hz(crowded(22.0, &[[2000.0, 400.0, -3.0, 9.0, 0.0]]));
+    assert!(
+        matches!(&found[..], [one] if (one.start - 1800.0).abs() < 100.0 && (one.end - 2200.0).abs() < 100.0),
+        "{found:?}"
+    );
+    assert_eq!(spoilt_hz(Conditions::new(Preset::LongHaul, 22.0)), []);
+}
+
+#[test]
+fn a_body_in_a_window_keeps_to_it_and_shows_the_neighbour_beside_it() {
+    for window in Window::all() {
+        let (baud, preamble) =
+            (Baud::Part(window), LengthClass::numbered(Family::Serial, Band::Wide, 2).unwrap().samples());
+        let audio = transmit(&link_burst(baud, Modulation::Apsk16, 60));
+        let (below, own_hz) = (cumulative_spectrum(&audio[preamble..]), baud.range_hz());
+        let share = |hz: f32| below[(hz / 12_000.0 * 4096.0) as usize];
+        assert!(share(own_hz.end + 90.0) - share(own_hz.start - 90.0) > 0.997, "{window:?}");
+        let beside_hz = if own_hz.start > 800.0 { own_hz.start - 300.0 } else { own_hz.end + 300.0 };
+        let conditions = crowded(15.0, &[[beside_hz.into(), 300.0, 5.0, 9.0, 0.0]]);
+        let heard = received(&conditions.apply_padded(&audio, 0.3, 1)).remove(0);
+        assert_eq!(
+            (heard.announcement.harq.unwrap().baud, &heard.groups[2]),
+            (baud, &GroupState::Decoded(vec![7; 64]))
+        );
+        let spoilt_hz = heard.quality.spoilt.ranges_hz();
+        assert!(matches!(&spoilt_hz[..], [one] if one.contains(&beside_hz)), "{window:?}: {spoilt_hz:?}");
+    }
+}
+
+#[test]
+fn a_weak_echo_with_a_shift_of_its_own_is_found() {
+    let paths = Path::set(&[[0.0; 4], [2.1, -18.0, 0.6, -0.8]]);
+    assert_delivers(
+        Conditions { paths, ..Conditions::new(Preset::Awgn, 37.0) },
+        Subject::full(mode("wide-24")),
+        6,
+        6,
+    );
+}
+
+#[test]
+fn turns_do_not_spoil_a_strong_burst_that_cannot_decode_yet() {
+    let Transmission::Harq(mut burst) = link_burst(Baud::Wide, Modulation::Apsk256, 80) else {
+        unreachable!()
+    };
+    burst.header.size = 169;
+    let payload = crate::testing::random_bytes(HarqHeader::group_bytes(burst.header.size), 1);
+    let bits = 8.0 * payload.len() as f32 / burst.header.data_symbols() as f32;
+    burst.groups[2] = Some(Group { payload: payload.into(), sent_bits: 0 });
+    let audio = transmit(&Transmission::Harq(burst));
+    let paths = Path::set(&[[0.0; 4], [2.1, -18.0, 0.6, -0.8], [2.4, -22.0, 1.0, 1.2]]);
+    let conditions = Conditions { paths, ..Conditions::new(Preset::Modern, 25.0) };
+    for seed in 1..4 {
+        let heard = received(&conditions.apply_padded(&audio, 0.3, seed)).remove(0);
+        let GroupState::Short(information) = heard.groups[2] else {
+            panic!("it has more than 8 bits a symbol")
+        };
+        assert!(information * bits > 5.8, "{seed}: {} bits a symbol", information * bits);
+    }
 }

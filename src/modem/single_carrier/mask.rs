@@ -21,6 +21,8 @@ const FAINT_GATE: f32 = 1.5;
 const MARGIN: f32 = 1.5;
 /// Less than this share of the cells is chance.
 const LEAST_SHARE: f32 = 0.008;
+/// And less than this share of the samples' power is what the paths miss at the edges of a filter.
+const LEAST_POWER: f32 = 0.05;
 /// The colour is averaged over this share of the band to either side, and kept within these limits.
 const COLOUR_REACH: usize = 32;
 const COLOUR_LIMITS: (f32, f32) = (0.1, 2.5);
@@ -95,8 +97,8 @@ impl Mask {
 
     /// Whether more of it is foreign than chance would mark.
     pub fn has_neighbours(&self) -> bool {
-        self.foreign.iter().filter(|&&power| power > 0.0).count() as f32
-            > LEAST_SHARE * self.foreign.len() as f32
+        let cells = self.foreign.iter().filter(|&&power| power > 0.0).count();
+        cells as f32 > LEAST_SHARE * self.foreign.len() as f32 && mean(&self.foreign) > LEAST_POWER
     }
 
     /// Takes the floor at each sample.

@@ -1,6 +1,7 @@
 //! The serial-tone modes: one carrier, so that the peaks are low and a transmitter's whole power
 //! is used, with no guard time, and a turbo equaliser for the echoes.
 
+pub(super) mod demodulator;
 mod equaliser;
 mod estimator;
 pub(super) mod frame;
@@ -17,7 +18,6 @@ pub(super) mod report;
 mod responses;
 mod table;
 pub(super) mod timing;
-pub(super) mod turbo;
 
 pub use modulation::Modulation;
 pub(super) use table::ROWS;

@@ -1,10 +1,10 @@
 //! A serial-tone mode at a fixed rate.
 
+use super::demodulator::demodulate;
 use super::frame::{Frame, Part, Shape, divide};
 use super::pulse::matched;
 use super::reception::{Reception, read};
 use super::timing::synchronise;
-use super::turbo;
 use crate::dsp::C32;
 use crate::modem::code::{BlockCode, SoftBlock};
 use crate::modem::layout::Layout;
@@ -86,7 +86,7 @@ impl Waveform for Serial {
     ) -> Option<Demodulated> {
         let parts = self.parts(layout, redundancy_version);
         let parts = parts.into_iter().map(|part| (part, SoftBlock::blank(layout.bytes_with_crc()))).collect();
-        Some(turbo::demodulate(&Frame::new(self.shape(layout)), captures, parts, options))
+        Some(demodulate(&Frame::new(self.shape(layout)), captures, parts, options))
     }
 
     fn symbol_bits(&self) -> Option<usize> {

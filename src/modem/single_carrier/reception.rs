@@ -19,6 +19,9 @@ const DAMPING: f32 = 0.8;
 const SILENCE: f32 = 1e-4;
 /// Among static crashes about one symbol in a hundred is hit unseen, so no LLR is believed beyond this.
 const STORMY_LLR: f32 = 4.5;
+/// Nor ever beyond this, which one check of the code can still overrule. Clipping and the paths'
+/// errors are not Gaussian, and a single bit that is wrong and certain would lose its block.
+const SUREST_LLR: f32 = 8.0;
 /// With errors larger than this, the demapper's share of a belief is too slight to learn the channel
 /// from, and only the decoder's is used. Tuned on QPSK and 32-APSK on `poor` and `long-haul`.
 const MOST_ERROR_TO_LEARN_FROM: f32 = 0.3;
@@ -133,7 +136,7 @@ impl<'a> Reception<'a> {
         let cap = if self.stretches.iter().any(|stretch| stretch.noise.is_stormy()) {
             STORMY_LLR
         } else {
-            f32::MAX
+            SUREST_LLR
         };
         llrs.iter().map(|llr| llr.clamp(-cap, cap)).collect()
     }

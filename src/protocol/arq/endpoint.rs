@@ -55,7 +55,7 @@ impl Protocol for Arq {
             return Some(Err(NotQueued::Unavailable));
         }
         let (timing, offers_harq) = (context.settings.timing, context.settings.allows_harq());
-        let call = Call { caller, callee, purpose, timing, nonce, offers_harq };
+        let call = Call { caller, callee, purpose, timing, nonce, offers_harq, offers_room: offers_harq };
         self.end_session(Ending::Aborted, context);
         self.calling = Some(Calling::new(call, context.settings, &mut context.mac.timers));
         Some(Ok(()))

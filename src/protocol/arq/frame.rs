@@ -5,7 +5,7 @@ use std::ops::Range;
 use crate::mac::setup::Call;
 use crate::mac::wire::mix;
 use crate::modem::harq::HarqHeader;
-use crate::modem::{Band, LengthClass};
+use crate::modem::{Band, Family, LengthClass};
 
 impl Call {
     /// The keys of what the caller sends and of what the callee sends.
@@ -32,11 +32,12 @@ impl Key {
 }
 
 fn class_number(class: LengthClass) -> u64 {
-    LengthClass::all(Band::Wide).position(|other| other == class).unwrap_or(0) as u64
+    LengthClass::of_family(Family::Multicarrier, Band::Wide).position(|other| other == class).unwrap_or(0)
+        as u64
 }
 
 fn numbered_class(number: u64) -> Option<LengthClass> {
-    LengthClass::all(Band::Wide).nth(number as usize)
+    LengthClass::of_family(Family::Multicarrier, Band::Wide).nth(number as usize)
 }
 
 /// What the header of a data burst says.
@@ -221,6 +222,7 @@ pub mod tests {
             timing: Timing::from_byte(0x52),
             nonce: 0x2a_bcde,
             offers_harq: false,
+            offers_room: false,
         }
     }
 

@@ -10,7 +10,7 @@ use super::frame::segment;
 use super::outbound::{Outbound, Verdict};
 use crate::dsp::level::{db, from_db};
 use crate::dsp::ms;
-use crate::modem::{Band, Burst, HeardControl, LengthClass, Mode, Quality, Rating, Received};
+use crate::modem::{Band, Burst, Family, HeardControl, LengthClass, Mode, Quality, Rating, Received};
 
 /// The scale of the logistic curve whose deviation is [`UNCERTAINTY_DB`]. Derived: √3/π of it.
 const LOGISTIC_SCALE_DB: f32 = 0.55 * UNCERTAINTY_DB;
@@ -196,9 +196,9 @@ impl Advisor {
         let holds = |class: &LengthClass| {
             class.rating(self.band).poor_db + class.rating(self.band).papr_db <= level_db
         };
-        LengthClass::all(self.band)
+        LengthClass::of_family(Family::Multicarrier, self.band)
             .find(holds)
-            .or(LengthClass::all(self.band).last())
+            .or(LengthClass::of_family(Family::Multicarrier, self.band).last())
             .expect("every band has classes")
     }
 

@@ -129,8 +129,8 @@ pub struct Session {
 impl Session {
     /// Starts at `start`, the end of the call or of its answer, which was heard with this quality.
     pub fn new(terms: Terms, quality: &Quality, rating: Rating, start: u64, timers: &mut Timers) -> Self {
-        let Terms { band, family, keys, ref settings, .. } = terms;
-        let transport = transport::open(family, band, keys, settings, quality, rating);
+        let Terms { call, band, family, keys, ref settings, .. } = terms;
+        let transport = transport::open(family, band, keys, settings, quality, rating, call.offers_room);
         timers.stop(Timer::SESSION);
         let session = Self {
             stage: Stage::Open,
@@ -226,6 +226,7 @@ impl Session {
             repeated_blocks: self.streams.outbound.repeated_blocks,
             timeouts: self.turns.timeouts(),
             combined_blocks: self.streams.inbound.combined_blocks,
+            window_hz: self.transport.windows_hz(),
             account: Account { unheard: self.streams.outbound.missed_samples, ..self.said.account },
             ..Progress::default()
         }

@@ -19,10 +19,11 @@ pub fn open(
     settings: &Settings,
     quality: &Quality,
     rating: Rating,
+    offers_room: bool,
 ) -> Box<dyn Transport> {
     match family {
         Family::Multicarrier => Box::new(blocks::Blocks::new(band, keys, settings, quality, rating)),
-        Family::Serial => Box::new(harq::Harq::new(band, keys, settings, quality, rating)),
+        Family::Serial => Box::new(harq::Harq::new(band, keys, settings, quality, rating, offers_room)),
     }
 }
 

@@ -54,8 +54,10 @@ fn each_direction_has_its_own_mode() {
 }
 
 #[test]
-fn hybrid_arq_keeps_two_fifths_of_the_capacity_of_a_swinging_path() {
-    for mean_db in [-4.0, 6.0, 20.0] {
+fn hybrid_arq_keeps_half_of_the_capacity_of_a_swinging_path() {
+    // At −4 dB probes take an eighth of a burst, the long preambles and words as much again, and a
+    // swing of 5 dB changes the capacity fivefold within a burst or two. So less is kept there.
+    for (mean_db, least_share) in [(-4.0, 0.42), (6.0, 0.5), (20.0, 0.5)] {
         let level_db = move |time_s: f64| mean_db + 5.0 * (time_s / 5.5).sin() as f32;
         let mut air = Air::new(2, 1);
         air.level_db = Box::new(move |_, time_s| level_db(time_s));
@@ -66,7 +68,7 @@ fn hybrid_arq_keeps_two_fifths_of_the_capacity_of_a_swinging_path() {
         };
         let share = 8.0 * air.stations[1].received.len() as f32
             / (0..400).map(|time_s| bits(level_db(time_s.into()))).sum::<f32>();
-        assert!(share > 0.4, "{mean_db} dB: {share}");
+        assert!(share > least_share, "{mean_db} dB: {share}");
     }
 }
 

@@ -1,6 +1,6 @@
 //! Links through the real modem and the simulated channel.
 
-use crate::channel::{Conditions, Preset, Reference};
+use crate::channel::{Conditions, Neighbour, Preset, Reference};
 use crate::dsp::seconds;
 use crate::modem::{Band, Mode};
 use crate::protocol::Ending;
@@ -67,4 +67,25 @@ fn an_unknown_delay_and_a_clipped_start_are_learnt() {
         assert!(record.is_done && record.wrong_bytes == 0 && timeouts <= 4, "{record:?}");
         assert!(record.opened_s.is_some_and(|opened_s| opened_s < 15.0), "{record:?}");
     }
+}
+
+#[test]
+fn a_link_makes_room_for_a_neighbour_and_takes_the_band_back() {
+    let run = |until_s: f64| {
+        let neighbour =
+            Neighbour { present_s: 6.0..until_s, ..Neighbour::new([2400.0, 500.0, 25.0, 4.5, 1.0]) };
+        let conditions = Conditions { neighbours: vec![neighbour], ..Conditions::new(Preset::Modern, 12.0) };
+        Contact::new(conditions, 65.0).run(1)
+    };
+    let (stays, leaves) = (run(f64::INFINITY), run(28.0));
+    assert_eq!(
+        stays.progress.map(|progress| progress.window_hz),
+        [[Some([355, 2105]), None], [None, Some([355, 2105])]]
+    );
+    assert_eq!(leaves.progress[0].window_hz, [None; 2]);
+    assert!(
+        stays.delivered_bytes > 20_000 && leaves.delivered_bytes > stays.delivered_bytes,
+        "{stays:?} {leaves:?}"
+    );
+    assert_eq!(stays.wrong_bytes + leaves.wrong_bytes, 0);
 }

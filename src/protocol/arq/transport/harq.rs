@@ -4,18 +4,20 @@
 
 mod path;
 mod plan;
+mod room;
 mod sender;
 mod word;
 
 use path::{Forecast, Observer};
+use room::{Advice, Room};
 use sender::Sender;
-use word::{Note, Report, digest};
+use word::{MAKES_ROOM, Note, Report, digest};
 
 use super::interface::{Data, Flags, IDENTITY_MARGIN_DB, Keys, Streams, Transport, Word};
 use crate::mac::Timing;
 use crate::modem::harq::{GroupState, HarqHeader, OPEN_GROUPS};
 use crate::modem::{
-    Announcement, Band, Control, Family, HeardControl, LengthClass, Mode, Quality, Rating, Received,
+    Announcement, Band, Baud, Control, Family, HeardControl, LengthClass, Mode, Quality, Rating, Received,
     Transmission,
 };
 use crate::protocol::Settings;
@@ -44,6 +46,12 @@ pub struct Harq {
     /// The path from the other station, and the path to it.
     observer: Observer,
     forecast: Forecast,
+    /// This station's neighbours, if both stations make room.
+    room: Option<Room>,
+    /// What the other station was last told of them.
+    advised: Advice,
+    /// The symbol rates of the last data sent and heard.
+    bauds: [Baud; 2],
     peer_burst_samples: u64,
     /// Whether the last thing heard was a `Lead`, whose keying goes on.
     is_led: bool,
@@ -51,13 +59,20 @@ pub struct Harq {
 
 /// A word that has passed its check as one that needs no receipt: an `Accept` or an `Abort`.
 pub fn answer(control: &Control, key: Key) -> Option<Word> {
-    Report::parse(control.word, control.band)
+    Report::parse(control.word, control.band, false)
         .filter(|report| report.emit(key, 0) == control.word)
         .map(Report::word)
 }
 
 impl Harq {
-    pub fn new(band: Band, keys: Keys, settings: &Settings, quality: &Quality, rating: Rating) -> Self {
+    pub fn new(
+        band: Band,
+        keys: Keys,
+        settings: &Settings,
+        quality: &Quality,
+        rating: Rating,
+        offers_room: bool,
+    ) -> Self {
         let observer = Observer::new(band, quality, rating.papr_db);
         Self {
             band,
@@ -68,6 +83,9 @@ impl Harq {
             doubtful: None,
             forecast: Forecast::new(observer.level_db(), observer.spread()),
             observer,
+            room: offers_room.then(Room::default),
+            advised: Advice::default(),
+            bauds: [Baud::of(band); 2],
             peer_burst_samples: 0,
             is_led: false,
         }
@@ -75,12 +93,21 @@ impl Harq {
 
     /// A word's fields, and the digest of the burst that it speaks of.
     fn parse(&self, streams: &Streams, control: &Control) -> Option<(Report, u64)> {
-        let report =
-            Report::parse(control.word, self.band).filter(|_| control.class.family() == Family::Serial)?;
+        let report = Report::parse(control.word, self.band, self.room.is_some())
+            .filter(|_| control.class.family() == Family::Serial)?;
         let check_ok = |&digest: &u64| {
             report.emit(self.keys.peer, context(report.kind, digest, streams.inbound.end())) == control.word
         };
         Some((report, self.sender.digests().find(check_ok)?))
+    }
+
+    /// The level to report. With advice it leaves neighbours out, so that the sender can tell them from a fade.
+    fn report_db(&self) -> f32 {
+        self.observer.report_db() + if self.room.is_some() { self.observer.crowding_db() } else { 0.0 }
+    }
+
+    fn advice(&self) -> Option<Advice> {
+        self.room.as_ref().map(|room| room.advice(Baud::of(self.band), self.observer.clear_db()))
     }
 
     /// Stores what a burst's groups hold, and gives what each still lacks.
@@ -108,9 +135,9 @@ fn context(kind: Kind, digest: u64, stream_bytes: u64) -> u64 {
 
 impl Transport for Harq {
     fn has_key(&self, header: &Announcement) -> bool {
-        header
-            .harq
-            .is_some_and(|header| header.key == self.keys.peer.short() && header.baud.band() == self.band)
+        header.harq.is_some_and(|header| {
+            header.key == header.fitted_key(self.keys.peer.short()) && header.baud.band() == self.band
+        })
     }
 
     fn handle_burst(
@@ -142,6 +169,8 @@ impl Transport for Harq {
             header.body_samples(),
             header.class,
         );
+        self.room.iter_mut().for_each(|room| room.handle(&burst.quality.spoilt, header.body_samples()));
+        self.bauds[1] = header.baud;
         if !std::mem::take(&mut self.is_led) {
             self.observer.handle_start(&burst.quality);
         }
@@ -172,8 +201,10 @@ impl Transport for Harq {
         self.sender.may_extend = self.allows_extended && report.wants_extended;
         if report.kind == Kind::Accept {
             self.forecast = Forecast::new(report.level_db, report.spread);
+            self.room.take_if(|_| report.features & MAKES_ROOM == 0);
             return false;
         }
+        self.forecast.handle_advice(report.advice.unwrap_or_default());
         self.observer.handle(
             &heard.quality,
             heard.control.class.rating(self.band).papr_db,
@@ -211,8 +242,10 @@ impl Transport for Harq {
 
     fn word(&mut self, streams: &Streams, kind: Kind, reply_class: LengthClass, timing: Timing) -> u64 {
         let (level_db, spread, clipped_ms) =
-            (self.observer.report_db(), self.observer.spread(), self.observer.take_clipped_ms());
+            (self.report_db(), self.observer.spread(), self.observer.take_clipped_ms());
         let wants_extended = self.allows_extended && self.observer.passes_extended();
+        let advice = self.advice().filter(|_| kind != Kind::Accept);
+        self.advised = advice.unwrap_or(self.advised);
         let report = Report {
             kind,
             reply_class,
@@ -222,6 +255,8 @@ impl Transport for Harq {
             deficits: self.receipt.deficits,
             timing,
             wants_extended,
+            features: if self.room.is_some() { MAKES_ROOM } else { 0 },
+            advice,
         };
         report.emit(self.keys.own, context(kind, self.receipt.digest, streams.outbound.end()))
     }
@@ -241,7 +276,7 @@ impl Transport for Harq {
     }
 
     fn has_news(&self) -> bool {
-        self.observer.is_clipped()
+        self.observer.is_clipped() || self.advice().is_some_and(|advice| advice.window != self.advised.window)
     }
 
     fn burst(&mut self, streams: &mut Streams, flags: Flags) -> (Transmission, Mode) {
@@ -250,12 +285,20 @@ impl Transport for Harq {
             more: self.sender.has_more(&streams.outbound),
             acknowledges: flags.acknowledges,
             reply_class: flags.reply_class,
-            level_db: self.observer.report_db(),
+            level_db: self.report_db(),
             spread: self.observer.spread(),
         };
         burst.header.word = note.emit();
+        self.bauds[0] = burst.header.baud;
         let mode = Mode::like(&burst.header);
         (Transmission::Harq(burst), mode)
+    }
+
+    fn windows_hz(&self) -> [Option<[u16; 2]>; 2] {
+        self.bauds.map(|baud| {
+            matches!(baud, Baud::Part(_))
+                .then(|| [baud.range_hz().start, baud.range_hz().end].map(|hz| hz as u16))
+        })
     }
 
     fn burst_bytes(&self) -> usize {

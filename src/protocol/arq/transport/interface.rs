@@ -101,6 +101,11 @@ pub trait Transport: Send + Sync {
     /// The next data burst, and its mode. There must be data, and nothing in flight.
     fn burst(&mut self, streams: &mut Streams, flags: Flags) -> (Transmission, Mode);
 
+    /// The audio frequencies of the last data sent and heard, if it kept to part of the band.
+    fn windows_hz(&self) -> [Option<[u16; 2]>; 2] {
+        [None; 2]
+    }
+
     /// About how much the next burst could carry.
     fn burst_bytes(&self) -> usize;
 

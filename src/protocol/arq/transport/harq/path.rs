@@ -2,6 +2,7 @@
 //! peak. Unless a constant says otherwise, it was tuned on throughput in `codem sim link`, on `poor`,
 //! `regional` and `long-haul` from −8 to 20 dB.
 
+use super::room::Advice;
 use super::word::Spread;
 use crate::dsp::seconds;
 use crate::modem::{Band, Family, LengthClass, Quality};
@@ -63,6 +64,8 @@ pub struct Observer {
     band: Band,
     mean_db: f32,
     last_db: f32,
+    /// What neighbours took off the last level, and off the mean.
+    crowding_db: [f32; 2],
     /// The mean square of the levels' departures from their mean.
     variance_db: f32,
     delay_ms: f32,
@@ -89,6 +92,7 @@ impl Observer {
             delay_ms: clear(quality.delay_spread_ms),
             doppler_hz: clear(quality.doppler_spread_hz.or(quality.flutter_hz.map(|hz| hz / 2.0))),
             flutter_hz: quality.flutter_hz.unwrap_or(f32::MAX),
+            crowding_db: [quality.crowding_db; 2],
             caution_db: 0.0,
             clipped_s: [0.0; 2],
             edge_share: 1.0,
@@ -107,6 +111,8 @@ impl Observer {
         let smooth = |old: &mut f32, new: Option<f32>| {
             *old += (0.3 + 0.4 * weight(samples)) * (new.unwrap_or(*old) - *old)
         };
+        self.crowding_db[0] = quality.crowding_db;
+        smooth(&mut self.crowding_db[1], Some(quality.crowding_db));
         smooth(&mut self.edge_share, quality.edge_share);
         if self.last_db > CLEAR_LEVEL_DB {
             smooth(&mut self.delay_ms, quality.delay_spread_ms);
@@ -140,6 +146,16 @@ impl Observer {
     /// The level of the last transmission heard.
     pub fn report_db(&self) -> f32 {
         self.last_db
+    }
+
+    /// What neighbours took off that.
+    pub fn crowding_db(&self) -> f32 {
+        self.crowding_db[0]
+    }
+
+    /// The mean level that the path would have without them.
+    pub fn clear_db(&self) -> f32 {
+        self.mean_db + self.crowding_db[1]
     }
 
     pub fn spread(&self) -> Spread {
@@ -196,7 +212,8 @@ impl Observer {
     }
 }
 
-/// The sender's expectation of the path to the other station.
+/// The sender's expectation of the path to the other station. Fades are averaged, since they come
+/// back; what neighbours cost is kept apart, and taken as last advised.
 #[derive(Clone, Copy)]
 pub struct Forecast {
     mean_db: f32,
@@ -209,6 +226,9 @@ pub struct Forecast {
     pub bursts: u32,
     pub misses: u32,
     pub spread: Spread,
+    pub advice: Advice,
+    /// What neighbours are thought to have cost the last burst.
+    past_cost_db: f32,
 }
 
 impl Forecast {
@@ -229,12 +249,25 @@ impl Forecast {
             bias_db,
             bursts: 0,
             misses: 0,
+            advice: Advice::default(),
+            past_cost_db: 0.0,
             spread,
         }
     }
 
     pub fn level_db(&self) -> f32 {
+        self.clear_db() - self.advice.cost_db
+    }
+
+    fn clear_db(&self) -> f32 {
         self.mean_db + Self::PERSISTENCE * (self.last_db - self.mean_db)
+    }
+
+    /// Takes a word's advice, before its level.
+    pub fn handle_advice(&mut self, advice: Advice) {
+        // The cost in another window says nothing of the burst that has just been sent.
+        self.past_cost_db = if advice.window == self.advice.window { advice } else { self.advice }.cost_db;
+        self.advice = advice;
     }
 
     pub fn margin_db(&self) -> f32 {
@@ -251,16 +284,84 @@ impl Forecast {
     /// Takes the level at which a burst was heard, and the level that its information shows, if
     /// that is known. Results are believed over measurements.
     pub fn handle_burst(&mut self, samples: usize, reported_db: f32, shown_db: Option<f32>) {
+        let shown_db = shown_db.map(|shown_db| shown_db + self.past_cost_db);
         if let Some(shown_db) = shown_db {
             self.bias_db +=
                 0.4 * weight(samples) * ((reported_db - shown_db).clamp(-1.0, 6.0) - self.bias_db);
         }
         let level_db = shown_db.unwrap_or(reported_db - self.bias_db);
-        let error_db = level_db - self.level_db();
+        let error_db = level_db - self.clear_db();
         self.variance_db += 0.3 * (error_db.abs().min(JUMP_DB).powi(2) - self.variance_db);
         let is_fresh = error_db.abs() > JUMP_DB || self.bursts == 0;
         self.mean_db +=
             (level_db - self.mean_db) * (0.15 + weight(samples) * if is_fresh { 0.7 } else { 0.17 });
         (self.last_db, self.bursts, self.misses) = (level_db, self.bursts + 1, 0);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::modem::Window;
+
+    const BURST_SAMPLES: usize = 120_000;
+
+    fn settled(level_db: f32) -> Forecast {
+        let mut forecast = Forecast::new(level_db, Spread::Usual);
+        (0..20).for_each(|_| forecast.handle_burst(BURST_SAMPLES, level_db, Some(level_db)));
+        forecast
+    }
+
+    fn heard(level_db: f32) -> Quality {
+        Quality { snr_db: level_db, ..Quality::default() }
+    }
+
+    #[test]
+    fn results_are_believed_over_reported_levels() {
+        let mut forecast = Forecast::new(20.0, Spread::Usual);
+        (0..10).for_each(|_| forecast.handle_burst(BURST_SAMPLES, 20.0, Some(16.0)));
+        (0..3).for_each(|_| forecast.handle_burst(BURST_SAMPLES, 20.0, None));
+        assert!((forecast.level_db() - 16.0).abs() < 0.3, "{}", forecast.level_db());
+    }
+
+    #[test]
+    fn a_fade_is_averaged_but_a_neighbour_comes_and_goes_at_once() {
+        let (mut faded, mut crowded) = (settled(15.0), settled(15.0));
+        faded.handle_burst(BURST_SAMPLES, 11.0, Some(11.0));
+        assert!((12.0..14.0).contains(&faded.level_db()) && faded.margin_db() > 2.0);
+        for (cost_db, level_db) in [(4.0, 11.0), (4.0, 11.0), (0.0, 15.0)] {
+            crowded.handle_advice(Advice { window: None, cost_db });
+            crowded.handle_burst(BURST_SAMPLES, 15.0, Some(level_db));
+            assert!((crowded.level_db() - level_db).abs() < 0.1 && crowded.margin_db() < 0.5);
+        }
+    }
+
+    #[test]
+    fn a_move_to_a_clear_window_is_forecast_at_the_clear_level() {
+        let mut forecast = settled(15.0);
+        forecast.handle_advice(Advice { window: None, cost_db: 4.0 });
+        forecast.handle_advice(Advice { window: Window::numbered(1), cost_db: 0.0 });
+        forecast.handle_burst(BURST_SAMPLES, 15.0, Some(11.0));
+        assert!((forecast.level_db() - 15.0).abs() < 0.1, "{}", forecast.level_db());
+    }
+
+    #[test]
+    fn words_lengthen_as_the_level_falls_and_as_replies_go_missing() {
+        let class = |level_db: f32, unanswered: u32| {
+            Observer::new(Band::Wide, &heard(level_db), 0.0).class(unanswered).index()
+        };
+        assert_eq!(class(20.0, 0), 0);
+        assert!([class(20.0, 0), class(-3.0, 0), class(-12.0, 0)].is_sorted_by(|a, b| a < b));
+        assert!(class(20.0, 1) == 0 && class(20.0, 4) > 0);
+    }
+
+    #[test]
+    fn a_clipped_start_is_told_once_and_only_after_two_in_a_row() {
+        let mut observer = Observer::new(Band::Wide, &heard(10.0), 0.0);
+        let told_ms = [0.15, 0.0, 0.25, 0.125, 0.25].map(|late_start_s| {
+            observer.handle_start(&Quality { late_start_s, ..heard(10.0) });
+            observer.take_clipped_ms()
+        });
+        assert_eq!(told_ms, [0, 0, 0, 125, 0]);
     }
 }

@@ -12,7 +12,7 @@ use crate::dsp::level::from_db;
 use crate::dsp::{NOISE_BANDWIDTH_HZ, samples, seconds};
 use crate::modem::capacity::{best_modulation, bits_per_symbol};
 use crate::modem::harq::HarqHeader;
-use crate::modem::{Band, Baud, LengthClass, Modulation, Probes, symbol_rate_hz};
+use crate::modem::{Band, Baud, Family, LengthClass, Modulation, Probes, symbol_rate_hz};
 
 /// The level that each part is made for, in the forecast's errors over the forecast: a new group,
 /// a first top-up, and a last one.
@@ -32,6 +32,8 @@ const FIRST_SHARE: f32 = 0.45;
 const LEAST_PROBES: f32 = 7.0;
 /// And they need this SNR in all, or the paths cannot be found.
 const LEAST_PROBE_SNR: f32 = 50.0;
+/// Under this symbol rate the usual probes come fewer than seven times a second.
+const SLOW_BAUD_HZ: f64 = 1200.0;
 /// A lost header costs its burst, and this long.
 const MISS_COST_S: f32 = 2.0;
 /// A short message is read as soon as it decodes. If no answer is waiting to follow it, the rest of
@@ -104,6 +106,8 @@ fn probes(baud: Baud, forecast: &Forecast, modulation: Modulation, symbols: f32)
         _ if bits < 250.0 => Probes::Faint,
         (_, Band::Wide) if bits < 900.0 => Probes::Weak,
         (Spread::Echo, Band::Wide) if modulation > Modulation::Qpsk => Probes::Echo,
+        // In a window the usual probes would come too seldom.
+        (_, Band::Wide) if symbol_rate_hz(baud) < SLOW_BAUD_HZ => Probes::Weak,
         // An echo spoils half of the usual probe of four symbols.
         (_, Band::Narrow) if modulation > Modulation::Gmsk => Probes::Rough,
         _ => Probes::Usual,
@@ -132,6 +136,9 @@ pub fn plan(baud: Baud, forecast: &Forecast, demand: &Demand) -> HarqHeader {
             let length_s = seconds(class.samples() as u64) as f32;
             copies * length_s + loss / (1.0 - loss).max(1e-3) * (body_s + MISS_COST_S + 3.0 * length_s)
         });
+        let longest = LengthClass::numbered(Family::Serial, Band::Wide, HarqHeader::LONGEST_WINDOW_CLASS);
+        let class =
+            longest.filter(|_| matches!(baud, Baud::Part(_))).map_or(class, |longest| class.min(longest));
         // A longer preamble than is awaited needs a word in front, which only a long burst can afford.
         demand.awaited_class.filter(|_| body_s < BURST_S.0 / 2.0).map_or(class, |awaited| class.min(awaited))
     };
@@ -280,4 +287,74 @@ fn quickest_margin(exchange_s: f32, weight: f32, length_s: impl Fn(f32) -> f32) 
             + levels().filter(|&level| level < aim).map(|level| chance(level) * retry_s(level)).sum::<f32>()
     };
     levels().map(|aim| (aim, expected_s(&aim))).min_by(|a, b| a.1.total_cmp(&b.1)).map_or(0.0, |best| best.0)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::modem::Window;
+
+    fn forecast(level_db: f32) -> Forecast {
+        let mut forecast = Forecast::new(level_db, Spread::Usual);
+        (0..6).for_each(|_| forecast.handle_burst(120_000, level_db, Some(level_db)));
+        forecast
+    }
+
+    fn demand(wants: [Option<Want>; 2], new_bytes: usize, is_last: bool) -> Demand {
+        let reply_class = LengthClass::numbered(Family::Serial, Band::Wide, 0).unwrap();
+        Demand {
+            wants: wants.into(),
+            new_bytes,
+            is_last,
+            reply_class,
+            awaited_class: None,
+            is_unprompted: false,
+        }
+    }
+
+    /// What Shannon allows each group's symbols at this peak SNR: a bound that owes nothing to the planner's model.
+    fn shannon_bits(header: &HarqHeader, level_db: f32) -> [f32; 3] {
+        let snr = from_db(level_db - header.baud.papr_db(header.modulation)) * 3000.0
+            / symbol_rate_hz(header.baud) as f32;
+        header.symbols().map(|symbols| symbols as f32 * (1.0 + snr).log2())
+    }
+
+    #[test]
+    fn a_bulk_group_is_near_the_limit_and_a_last_message_well_under_it() {
+        for level_db in [0.0, 10.0, 20.0] {
+            let load = |new_bytes: usize, is_last: bool| {
+                let header = plan(Baud::Wide, &forecast(level_db), &demand([None; 2], new_bytes, is_last));
+                let bytes = HarqHeader::group_bytes(header.size);
+                assert!(!is_last || bytes >= new_bytes);
+                8.0 * bytes as f32 / shannon_bits(&header, level_db)[2]
+            };
+            let loads = (load(60_000, false), load(1000, true));
+            assert!(
+                (0.8..1.25).contains(&loads.0) && (0.4..0.8).contains(&loads.1),
+                "{level_db} dB: {loads:?}"
+            );
+        }
+    }
+
+    #[test]
+    fn the_oldest_group_gets_its_deficit_with_a_margin_beside_a_new_one() {
+        let want = Some(Want { information: 6000.0, code_bits: 0 });
+        let header = plan(Baud::Wide, &forecast(10.0), &demand([want; 2], 60_000, false));
+        let bits = shannon_bits(&header, 10.0);
+        assert!(
+            (7000.0..11_000.0).contains(&bits[0]) && (5000.0..=bits[0]).contains(&bits[1]) && header.size > 0,
+            "{bits:?}"
+        );
+    }
+
+    #[test]
+    fn no_burst_outlasts_twenty_seconds_and_a_window_has_a_brief_preamble() {
+        for baud in [Baud::Narrow, Baud::Wide, Baud::Dense].into_iter().chain(Window::all().map(Baud::Part)) {
+            for level_db in [-20.0, -12.0, -5.0, 10.0, 35.0] {
+                let header = plan(baud, &forecast(level_db), &demand([None; 2], 60_000, false));
+                assert!(header.class.burst_samples(header.body_samples()) <= 240_000, "{header:?}");
+                assert!(!matches!(baud, Baud::Part(_)) || header.class.index() <= 3, "{header:?}");
+            }
+        }
+    }
 }

@@ -23,6 +23,8 @@ const TURNAROUNDS_SAMPLES: usize = crate::dsp::ms(1000) as usize;
 const MOST_BLIND_REPEATS: u32 = 2;
 /// Under this level power is the limit and not width, and noise would hide what a filter does.
 const LEAST_EXTENDED_DB: f32 = 10.0;
+/// Under this level the preambles that a window allows are too brief.
+const LEAST_WINDOW_DB: f32 = -7.0;
 /// Receipts of this many earlier versions of a burst are still recognised.
 const REMEMBERED: usize = 4;
 
@@ -85,6 +87,11 @@ impl Sender {
     }
 
     pub fn baud(&self, forecast: &Forecast) -> Baud {
+        // A burst in a window has a brief preamble, so it is given up when bursts go unheard.
+        let is_heard = forecast.level_db() - 3.0 * forecast.misses as f32 > LEAST_WINDOW_DB;
+        if let Some(window) = forecast.advice.window.filter(|_| self.band == Band::Wide && is_heard) {
+            return Baud::Part(window);
+        }
         match self.band {
             Band::Narrow => Baud::Narrow,
             Band::Wide if self.may_extend && forecast.level_db() > LEAST_EXTENDED_DB => Baud::Extended,
@@ -145,11 +152,12 @@ impl Sender {
             is_unprompted: self.is_unprompted,
         };
         let newest = (self.newest + usize::from(waiting.is_some())) % GROUP_NUMBERS;
+        let planned = plan(self.baud(forecast), forecast, &demand);
         let header = HarqHeader {
             sequence: self.sequence,
             newest: newest as u8,
-            key: self.key.short(),
-            ..plan(self.baud(forecast), forecast, &demand)
+            key: planned.fitted_key(self.key.short()),
+            ..planned
         };
         let opened = waiting.map(|span| {
             let bytes = HarqHeader::group_bytes(header.size);
@@ -235,5 +243,85 @@ impl Sender {
             .then(|| capacity::level_db(header.baud, header.modulation, bits).max(level_db - 5.0));
         forecast.handle_burst(header.body_samples(), level_db, shown_db);
         has_delivered
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::modem::{Family, LengthClass, Window};
+    use crate::protocol::arq::frame::tests::call;
+    use crate::protocol::arq::transport::harq::room::Advice;
+    use crate::protocol::arq::transport::harq::word::Spread;
+    use crate::testing::random_bytes;
+
+    /// A sender with much to send, on a path of 10 dB.
+    struct Fixture(Sender, Outbound, Forecast);
+
+    impl Fixture {
+        fn new() -> Self {
+            let (key, forecast) = (call().keys()[0], Forecast::new(10.0, Spread::Usual));
+            let mut outbound = Outbound::new(key, false);
+            outbound.write(&random_bytes(60_000, 1));
+            Self(Sender::new(Band::Wide, key), outbound, forecast)
+        }
+
+        fn burst(&mut self) -> HarqBurst {
+            let reply_class = LengthClass::numbered(Family::Serial, Band::Wide, 0).unwrap();
+            let flags = Flags { acknowledges: false, reply_class, awaited_class: None, is_unprompted: false };
+            self.0.burst(&mut self.1, &self.2, flags)
+        }
+
+        fn receipt(&mut self, deficits: [Deficit; OPEN_GROUPS]) -> bool {
+            self.0.handle_receipt(&mut self.1, deficits, 10.0, &mut self.2)
+        }
+    }
+
+    #[test]
+    fn a_short_group_goes_on_from_where_it_stopped_until_it_is_delivered() {
+        let mut sender = Fixture::new();
+        let first = sender.burst();
+        assert!(!sender.receipt([Deficit::Nothing, Deficit::Nothing, Deficit::Parity(0.8)]));
+        let second = sender.burst();
+        let (opened, topped) = (first.groups[2].clone().unwrap(), second.groups[1].clone().unwrap());
+        let sent_bits = first.header.advance_bits(2, HarqHeader::layout(opened.payload.len()));
+        assert_eq!(topped, Group { sent_bits, ..opened });
+        assert!(second.header.sequence != first.header.sequence && second.header.symbols()[1] > 0);
+        assert!(sender.receipt([Deficit::Nothing, Deficit::Nothing, Deficit::Parity(0.8)]));
+        assert_eq!(sender.burst().header.symbols()[0], 0);
+    }
+
+    #[test]
+    fn a_missed_burst_is_replaced_and_its_late_receipt_is_still_recognised() {
+        let mut sender = Fixture::new();
+        let first = sender.burst();
+        sender.0.handle_missed(&mut sender.1, &mut sender.2);
+        let second = sender.burst();
+        assert_eq!((second.header.sequence, &second.groups[2]), (first.header.sequence, &first.groups[2]));
+        sender.0.handle_missed(&mut sender.1, &mut sender.2);
+        assert!(sender.0.digests().any(|named| named == digest(&first.header)));
+        assert!(!sender.0.is_of_flight(digest(&first.header)));
+    }
+
+    #[test]
+    fn a_group_that_the_receiver_has_lost_is_sent_afresh() {
+        let mut sender = Fixture::new();
+        let first = sender.burst().groups[2].clone().unwrap();
+        assert!(!sender.receipt([Deficit::Nothing, Deficit::Nothing, Deficit::Everything]));
+        let [_, old, new] = sender.burst().groups;
+        assert!(
+            old.is_none()
+                && new.is_some_and(|new| new.sent_bits == 0 && new.payload[1..100] == first.payload[1..100])
+        );
+    }
+
+    #[test]
+    fn an_advised_window_is_used_until_bursts_go_unheard() {
+        let (mut sender, window) = (Fixture::new(), Window::numbered(3).unwrap());
+        sender.2.handle_advice(Advice { window: Some(window), cost_db: 0.0 });
+        let header = sender.burst().header;
+        assert_eq!((header.baud, header.key), (Baud::Part(window), call().keys()[0].short() % 128));
+        sender.2.misses = 6;
+        assert!(!matches!(sender.0.baud(&sender.2), Baud::Part(_)));
     }
 }

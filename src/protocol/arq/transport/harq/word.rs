@@ -1,15 +1,20 @@
 //! The link's fields in serial-tone headers, each with a paired `emit` and `parse`.
 
+use super::room::{Advice, COSTS_DB};
 use crate::mac::Timing;
 use crate::mac::wire::mix;
 use crate::modem::harq::{HarqHeader, OPEN_GROUPS};
 use crate::modem::header::{pack, unpack};
-use crate::modem::{Band, Family, LengthClass};
+use crate::modem::{Band, Family, LengthClass, Window};
 use crate::protocol::arq::frame::{Key, Kind, Status};
 use crate::protocol::arq::transport::interface::Word;
 
 /// Kind, reply class, level, spread, clipping, the groups, the wish for 2700 Hz, and the check.
 const REPORT_BITS: [usize; 8] = [3, 3, 7, 2, 2, 18, 1, 19];
+/// On a link that makes room, the check gives its top bits to the window and its cost.
+const ADVICE_BITS: [usize; 3] = [Window::BITS, 2, 14];
+/// The feature of an `Accept` that takes the offer to make room.
+pub const MAKES_ROOM: u16 = 1;
 /// More, acknowledges, reply class, level and spread.
 const NOTE_BITS: [usize; 5] = [1, 1, 3, 6, 2];
 const LOWEST_LEVEL_DB: f32 = -24.0;
@@ -83,21 +88,21 @@ pub struct Report {
     pub spread: Spread,
     pub clipped_ms: u64,
     /// Of the groups in the last burst heard, oldest first. An `Accept` has the timing there
-    /// instead, and then ten bits for later features, which this release sends as zeros.
+    /// instead, and then ten bits for the features that it takes.
     pub deficits: [Deficit; OPEN_GROUPS],
     pub timing: Timing,
+    pub features: u16,
     /// Its sender allows 2700 Hz, and has not found that the radios cut it.
     pub wants_extended: bool,
+    /// On a link that makes room, in every word but `Accept`. The level then leaves neighbours out.
+    pub advice: Option<Advice>,
 }
 
 impl Report {
     /// `context` is what both ends must agree on without saying it.
     pub fn emit(self, key: Key, context: u64) -> u64 {
         let groups = match self.kind {
-            Kind::Accept => {
-                u64::from(self.timing.to_byte()) << 10
-                    | pack(self.deficits.map(Deficit::emit), [6; 3]) & 0x3ff
-            }
+            Kind::Accept => pack([self.timing.to_byte().into(), self.features.into()], [8, 10]),
             _ => pack(self.deficits.map(Deficit::emit), [6; 3]),
         };
         let clipped = CLIPPED_MS.iter().position(|&step| step >= self.clipped_ms).unwrap_or(3) as u64;
@@ -111,16 +116,24 @@ impl Report {
             self.wants_extended.into(),
             0,
         ];
-        let word = pack(fields, REPORT_BITS);
-        word | mix(key.mixed(word), context) >> (64 - REPORT_BITS[7])
+        let (advice, check_bits) = self.advice.map_or((0, REPORT_BITS[7]), |advice| {
+            let cost = COSTS_DB.iter().position(|&step| step >= advice.cost_db).unwrap_or(3) as u64;
+            (pack([advice.window.map_or(0, Window::number), cost, 0], ADVICE_BITS), ADVICE_BITS[2])
+        });
+        let word = pack(fields, REPORT_BITS) | advice;
+        word | mix(key.mixed(word), context) >> (64 - check_bits)
     }
 
     /// The fields of any word. It is this link's only if [`Report::emit`] gives the word back.
-    pub fn parse(word: u64, band: Band) -> Option<Self> {
+    pub fn parse(word: u64, band: Band, makes_room: bool) -> Option<Self> {
         let [kind, reply_class, level, spread, clipped, groups, wants_extended, _] =
             unpack(word, REPORT_BITS);
+        let (kind, [window, cost, _]) = (Status::KINDS[kind as usize], unpack(word, ADVICE_BITS));
+        let advice = Advice { window: Window::numbered(window), cost_db: COSTS_DB[cost as usize] };
         Some(Self {
-            kind: Status::KINDS[kind as usize],
+            kind,
+            advice: (makes_room && kind != Kind::Accept).then_some(advice),
+            features: groups as u16 & 0x3ff,
             reply_class: numbered_class(band, reply_class)?,
             level_db: LOWEST_LEVEL_DB + level as f32 / 2.0,
             spread: SPREADS[spread as usize],
@@ -197,8 +210,14 @@ mod tests {
             deficits,
             timing: Timing::default(),
             wants_extended: false,
+            features: 0,
+            advice: None,
         };
         assert_eq!(format!("{:x}", report.emit(call().keys()[1], 5)), "14dd00a7f4388e");
+        let advice = Some(Advice { window: Window::numbered(4), cost_db: 1.0 });
+        let word = Report { advice, ..report }.emit(call().keys()[1], 5);
+        assert_eq!(format!("{word:x}"), "14dd00a7f44a00");
+        assert_eq!(Report::parse(word, Band::Wide, true).map(|report| report.advice), Some(advice));
         assert_eq!(
             Note { more: true, acknowledges: false, reply_class, level_db: 3.0, spread: Spread::Echo }.emit(),
             0x126d
@@ -210,7 +229,7 @@ mod tests {
 
         #[test]
         fn a_word_keeps_its_fields(word in 0..1u64 << 55) {
-            if let Some(report) = Report::parse(word, Band::Wide).filter(|report| report.level_db <= 39.0) {
+            if let Some(report) = Report::parse(word, Band::Wide, false).filter(|report| report.level_db <= 39.0) {
                 prop_assert_eq!(report.emit(call().keys()[0], 0) >> 19, word >> 19);
             }
             if let Some(note) = Note::parse(word as u16 & 0x1fff, Band::Wide) {
