@@ -127,7 +127,9 @@ impl Preamble {
         offset_hz: f64,
     ) -> Option<(Header, Quality)> {
         let (signal, timing) = self.tuned(signal, damage, edge, offset_hz);
-        let mut reception = Reception::new(&self.plan, read(&self.plan, &signal, &timing, damage, 2));
+        // Further passes make a better mask of other stations.
+        let passes = if damage.foreign.is_empty() { 2 } else { 4 };
+        let mut reception = Reception::new(&self.plan, read(&self.plan, &signal, &timing, damage, passes));
         let places: Vec<u32> = (0..self.scrambler.len() as u32).map(|index| 2 * index + 1).collect();
         let mut codeword = [0.0; CODEWORD_BITS];
         for (index, (llr, &flip)) in

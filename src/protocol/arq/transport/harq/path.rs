@@ -27,6 +27,9 @@ const UNREADABLE_DB: f32 = 2.0;
 /// than this level.
 const WORD_MARGIN: f32 = 0.7;
 const HIGHEST_AFTER_SILENCE_DB: f32 = 6.0;
+/// A preamble is too brief to show a neighbour well, so it loses about twice what a body does, and
+/// up to this much more. Measured on `neighbour` and `crowded`.
+const CROWDED_PREAMBLE_DB: f32 = 3.0;
 /// Spreads are believed from this level up; under it, noise widens them.
 const CLEAR_LEVEL_DB: f32 = -2.0;
 /// Derived from the probes: the usual ones last 7 ms and come 13 times a second, and those for
@@ -193,7 +196,8 @@ impl Observer {
 
     /// The class of word that takes least time, lost ones included.
     pub fn class(&self, unanswered: u32) -> LengthClass {
-        let level_db = self.mean_db - self.caution_db - WORD_MARGIN * self.variance_db.sqrt();
+        let crowding_db = self.crowding_db[1].min(CROWDED_PREAMBLE_DB);
+        let level_db = self.mean_db - crowding_db - self.caution_db - WORD_MARGIN * self.variance_db.sqrt();
         let level_db = match unanswered {
             0 | 1 => level_db,
             _ => {
@@ -257,6 +261,11 @@ impl Forecast {
 
     pub fn level_db(&self) -> f32 {
         self.clear_db() - self.advice.cost_db
+    }
+
+    /// The level for a preamble, which fills the band whatever the body does.
+    pub fn preamble_db(&self) -> f32 {
+        self.level_db() - CROWDED_PREAMBLE_DB * f32::from(self.advice != Advice::default())
     }
 
     fn clear_db(&self) -> f32 {

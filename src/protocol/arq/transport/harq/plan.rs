@@ -127,7 +127,7 @@ fn probes(baud: Baud, forecast: &Forecast, modulation: Modulation, symbols: f32)
 pub fn plan(baud: Baud, forecast: &Forecast, demand: &Demand) -> HarqHeader {
     let (level_db, margin_db) = (forecast.level_db(), forecast.margin_db());
     let rate_hz = symbol_rate_hz(baud) as f32;
-    let header_db = level_db - 0.5 * margin_db - 3.0 * forecast.misses as f32;
+    let header_db = forecast.preamble_db() - 0.5 * margin_db - 3.0 * forecast.misses as f32;
     let header_db = if forecast.spread == Spread::Polar { header_db.min(-1.0) } else { header_db };
     let class_for = |body_s: f32| {
         let class = cheapest(baud.band(), |class| {
