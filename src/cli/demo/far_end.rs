@@ -16,8 +16,8 @@ use crate::station::telemetry::{self, Feed};
 use crate::station::{self, Services};
 use crate::system::stop::Stop;
 
-/// The receiver's gain, which keeps fading peaks and noise from clipping.
-const GAIN: f32 = 0.12;
+/// The receiver's gain, which keeps fading peaks, noise and the neighbour from clipping.
+const GAIN: f32 = 0.06;
 
 /// How the link that carried the first file ended.
 pub struct Delivery {
