@@ -89,6 +89,13 @@ pub trait Store {
     fn append(&mut self, bytes: &[u8]) -> Result<(), Refusal>;
     /// Checks the open file against its hash, keeps it if that is right, and says where.
     fn finish(&mut self, offer: &Offer) -> Result<String, Refusal>;
+    /// Keeps a whole file. A store that may have another open must leave that as it is.
+    fn put(&mut self, name: &str, content: &[u8]) -> Result<String, Refusal> {
+        let offer = Offer::new(name, content);
+        let held = self.open(&offer)?;
+        self.append(content.get(held as usize..).unwrap_or_default())?;
+        self.finish(&offer)
+    }
 }
 
 /// A stream of bytes each way: a whole link, or a share of one.

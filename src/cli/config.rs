@@ -76,6 +76,10 @@ fn word(key: &str, value: &Value) -> Result<String, String> {
         Value::String(text) if text.trim().parse::<f64>().is_ok() => text.trim().to_owned(),
         Value::String(text) => text.clone(),
         Value::Integer(_) | Value::Float(_) | Value::Boolean(_) => value.to_string(),
+        Value::Array(items) if ["frequencies", "groups"].contains(&key) => {
+            let item = |item: &Value| item.as_str().map_or_else(|| item.to_string(), str::to_owned);
+            items.iter().map(item).collect::<Vec<_>>().join(",")
+        }
         _ => {
             return Err(format!(
                 "{key} must be text, a number, true or false; the file has no sections or lists"

@@ -1,6 +1,7 @@
 //! The command line: one file per command.
 
 mod attach;
+mod bulletin;
 mod channel;
 mod config;
 mod demo;
@@ -12,6 +13,7 @@ mod manual;
 mod modes;
 mod monitor;
 mod ping;
+mod post;
 mod progress;
 mod reading;
 mod rx;
@@ -52,6 +54,12 @@ enum Command {
     Attach(attach::Args),
     /// Call a station and send it files
     Send(send::Args),
+    /// Send files or text to all who listen, or to a group
+    Bulletin(bulletin::Args),
+    /// Put files or a message in the outbox, to be delivered when a way is found
+    Post(post::Args),
+    /// List the outbox, or cancel a post
+    Outbox(post::OutboxArgs),
     /// Sound the path to a station: SNR both ways, spreads, filters, overdrive, and the speed to expect
     Ping(ping::Args),
     /// Transmit a file one way, to a WAV file or a sound card
@@ -85,6 +93,9 @@ impl Cli {
             Command::Station(options) => options,
             Command::Send(args) => &args.station,
             Command::Ping(args) => &args.station,
+            Command::Bulletin(args) => &args.station,
+            Command::Post(args) => &args.station,
+            Command::Outbox(args) => &args.station,
             Command::Tune(args) => &args.station,
             Command::Setup(args) if args.station.config.as_ref().is_none_or(|path| path.exists()) => {
                 &args.station
@@ -94,10 +105,14 @@ impl Cli {
         let path = config::path(options.config.as_deref()).filter(|_| !options.no_config);
         let Some(path) = path else { return Ok(None) };
         // The file's two cards would otherwise outrank the command line's one. And audio that goes
-        // to a pipe must not key the radio of a file that nobody named.
+        // to a pipe must not key or tune the radio of a file that nobody named.
         let is_overridden = |word: &String| {
             options.audio.is_some() && (word.starts_with("--input=") || word.starts_with("--output="))
-                || options.is_piped() && options.config.is_none() && word.starts_with("--ptt")
+                || options.is_piped()
+                    && options.config.is_none()
+                    && ["--ptt", "--rigctld", "--flrig", "--frequencies"]
+                        .iter()
+                        .any(|radio| word.starts_with(radio))
         };
         let mut words: Vec<_> = std::env::args_os().collect();
         words.splice(
@@ -105,8 +120,11 @@ impl Cli {
             config::read(&path)?.into_iter().filter(|word| !is_overridden(word)).map(Into::into),
         );
         let mut command = Self::try_parse_from(words).map_err(|error| Failure::usage(&error))?.command;
-        if let Command::Send(send::Args { station, .. }) | Command::Ping(ping::Args { station, .. }) =
-            &mut command
+        if let Command::Send(send::Args { station, .. })
+        | Command::Ping(ping::Args { station, .. })
+        | Command::Bulletin(bulletin::Args { station, .. })
+        | Command::Post(post::Args { station, .. })
+        | Command::Outbox(post::OutboxArgs { station, .. }) = &mut command
         {
             station.has_default_cards = options.config.is_none() && options.card_names() == [None, None];
         }
@@ -130,6 +148,9 @@ impl Command {
             Self::Setup(args) => setup::run(args, None),
             Self::Attach(args) => attach::run(args),
             Self::Send(args) => send::run(args),
+            Self::Bulletin(args) => bulletin::run(args),
+            Self::Post(args) => post::run(args),
+            Self::Outbox(args) => post::outbox(args),
             Self::Monitor(args) => monitor::run(args),
             Self::Survey(args) => survey::run(args),
             Self::Ping(args) => ping::run(args),

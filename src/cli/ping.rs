@@ -62,12 +62,46 @@ struct Output {
 }
 
 impl Output {
+    fn show(&self, line: String) -> Outcome {
+        if self.is_piped {
+            note(line);
+            return Ok(());
+        }
+        print(line)
+    }
+
     /// Reports each result as it comes, and fails if no ping was answered.
     fn report(self, client: &Client, stop: &Stop) -> Outcome {
         let (mut failure, mut printed) = (Some("the ping was interrupted".to_owned()), Ok(()));
+        // A station that scans sounds all its frequencies, on a link.
+        let mut is_sounding = false;
         while !stop.is_asked() {
             let (time_s, result) = match client.reports.recv_timeout(STOP_INTERVAL) {
                 Ok(Report::Ping { time_s, result }) => (time_s, *result),
+                Ok(Report::Sounded { time_s, call, khz, there_db, back_db }) if is_sounding => {
+                    let level =
+                        |level_db: Option<f32>| level_db.map_or("-".into(), |db| format!("{db:.0} dB"));
+                    let record = Record::Sounded { call: call.to_string(), there_db, back_db };
+                    let line = match self.json {
+                        true => Entry { khz: Some(khz), ..Entry::new(time_s, record) }.dated_now().to_json(),
+                        false => format!(
+                            "{call} on {khz:9.1} kHz: there {:>6}, back {:>6}",
+                            level(there_db),
+                            level(back_db)
+                        ),
+                    };
+                    (printed, failure) = (printed.and_then(|()| self.show(line)), None);
+                    continue;
+                }
+                Ok(Report::Link { yours: true, .. }) => {
+                    is_sounding = true;
+                    continue;
+                }
+                Ok(Report::Ended { yours: true, reason, .. }) => {
+                    (is_sounding, failure) =
+                        (false, failure.map(|_| format!("nothing was measured: {reason}")));
+                    if self.repeats { continue } else { break }
+                }
                 Ok(Report::Refused { reason }) => return Err(Failure::Setup(reason)),
                 Ok(_) | Err(RecvTimeoutError::Timeout) => continue,
                 Err(RecvTimeoutError::Disconnected) => break,
@@ -80,7 +114,7 @@ impl Output {
                 format!("{}  {text}", entry.utc.unwrap_or_default())
             };
             if self.json || is_answered || self.repeats {
-                if self.is_piped { note(line) } else { printed = printed.and_then(|()| print(line)) }
+                printed = printed.and_then(|()| self.show(line));
             }
             failure = failure.and((!is_answered).then_some(text));
             if !self.repeats {

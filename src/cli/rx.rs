@@ -13,6 +13,7 @@ use data::Data;
 use super::guards::refuse_overwriting;
 use super::reading::{Extent, read_all};
 use super::{Failure, Outcome, note, print};
+use crate::app::bulletin::{Collector, Content};
 use crate::app::one_way::{self, Assembler};
 use crate::audio::Side;
 use crate::dsp::seconds;
@@ -40,6 +41,7 @@ pub fn run(args: Args) -> Outcome {
         data,
         tally: Tally::default(),
         files: Assembler::default(),
+        bulletins: Collector::default(),
         patterns,
         lost: None,
     };
@@ -63,6 +65,7 @@ struct Session {
     data: Data,
     tally: Tally,
     files: Assembler,
+    bulletins: Collector,
     /// The errors before and after decoding, if they were asked for.
     patterns: Option<[ErrorPattern; 2]>,
     /// Why the last file that failed did so.
@@ -85,6 +88,10 @@ impl Session {
         if let (Some([raw, decoded]), Some(errors)) = (&mut self.patterns, &burst.errors) {
             raw.add(&errors.raw);
             decoded.add(&errors.decoded);
+        }
+        if let Some(Content { author, name, file, .. }) = self.bulletins.push(burst) {
+            note(format_args!("A bulletin from {author}: {name}."));
+            return self.take_file(one_way::Outcome::Whole(file));
         }
         match (burst.announcement.service, burst.payload()) {
             (Service::Packet, Some(packet)) => {
@@ -128,6 +135,9 @@ impl Session {
 
     fn finish(mut self, Extent { samples: audio_samples, overruns }: Extent) -> Outcome {
         self.files.finish().into_iter().try_for_each(|outcome| self.take_file(outcome))?;
+        if self.bulletins.has_unfinished() {
+            self.lost = Some("too little of a bulletin was heard; its sender could use a lower --snr".into());
+        }
         if self.data.is_named_and_empty() && self.lost.is_none() && self.tally.packets > 0 {
             note("No output was written: the bursts held no file or bare packet. --json shows them.");
         }

@@ -46,32 +46,36 @@ pub fn run(args: Args) -> Outcome {
     .conclude()
 }
 
-impl Args {
-    fn read_files(&self) -> Outcome<Vec<File>> {
-        let read = |path: &PathBuf| {
-            let name =
-                path.file_name().filter(|_| !files::is_standard_stream(path)).unwrap_or("stdin".as_ref());
-            Ok(File {
-                name: name.to_string_lossy().into_owned(),
-                content: files::read(path, MAX_FILE_BYTES).reading(path)?,
-            })
-        };
-        self.files.iter().map(read).collect()
-    }
+pub(super) fn read_files(paths: &[PathBuf]) -> Outcome<Vec<File>> {
+    let read = |path: &PathBuf| {
+        let name = path.file_name().filter(|_| !files::is_standard_stream(path)).unwrap_or("stdin".as_ref());
+        Ok(File {
+            name: name.to_string_lossy().into_owned(),
+            content: files::read(path, MAX_FILE_BYTES).reading(path)?,
+        })
+    };
+    paths.iter().map(read).collect()
 }
 
 fn alone(args: &Args) -> Outcome<Results> {
     let (errand, client) = Errand::new(&args.station)?;
     args.station.refuse_own_call(args.callee)?;
-    let _ = client.orders.send(Order::Send { to: Some(args.callee.to_string()), files: args.read_files()? });
+    let _ = client
+        .orders
+        .send(Order::Send { to: Some(args.callee.to_string()), files: read_files(&args.files)? });
     errand.operate(&[], |engine, stop| engine.run(stop))?;
     let mut results = Results::default();
-    client.reports.try_iter().for_each(|report| results.add(report));
+    for report in client.reports.try_iter() {
+        if let Report::Refused { reason } = report {
+            return Err(Failure::Setup(reason));
+        }
+        results.add(report);
+    }
     Ok(results)
 }
 
 fn through_station(args: &Args, Remote { client, .. }: &Remote) -> Outcome<Results> {
-    let files = args.read_files()?;
+    let files = read_files(&args.files)?;
     // Base 64 takes four bytes for three, and the names need some room.
     if files.iter().map(|file| file.content.len() + 2000).sum::<usize>() > MAX_LINE_BYTES / 4 * 3 {
         return Err(Failure::Setup(

@@ -81,7 +81,6 @@ pub fn run(Args { pat, station: mut options }: Args, problem: Option<String>) ->
 
 fn settings(options: &Options) -> Vec<Setting> {
     let text = |text: &Option<String>| text.as_deref().map(Into::into);
-    let server = |method, address: &str| (options.ptt == method).then(|| address.into());
     let duration = |value_ms: u32, usual_ms| (value_ms != usual_ms).then(|| value_ms.into());
     let device = options.ptt_device.as_ref().map(|path| path.to_string_lossy().into_owned());
     vec![
@@ -104,8 +103,8 @@ fn settings(options: &Options) -> Vec<Setting> {
             Some(keying::name(options.ptt).into()),
         ),
         Setting("ptt-device", "The serial port or CM108 that keys the radio.", text(&device)),
-        Setting("rigctld", "Where rigctld listens.", server(Method::Rigctld, &options.rigctld)),
-        Setting("flrig", "Where flrig listens.", server(Method::Flrig, &options.flrig)),
+        Setting("rigctld", "Where rigctld listens.", text(&options.rigctld)),
+        Setting("flrig", "Where flrig listens.", text(&options.flrig)),
         Setting(
             "lead-ms",
             "The wait from keying to the signal.",

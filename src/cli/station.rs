@@ -16,7 +16,8 @@ use super::{Failure, Outcome, note};
 use crate::host::{ardop, kiss, vara};
 use crate::mac::Purpose;
 use crate::radio::Method;
-use crate::station::{Inbox, Services, control, operators};
+use crate::station::history::History;
+use crate::station::{Inbox, Services, control, operators, post};
 use crate::system::files;
 use crate::{modem, protocol};
 
@@ -41,6 +42,17 @@ pub fn run(options: &Options) -> Outcome {
     }
     let (mut server, entrance) = operators::Server::new(settings.callsigns[0]);
     server.cards = options.card_names();
+    if options.relay && options.inbox_limit_mb == 0 {
+        return Err(Failure::Setup(
+            "a relay must answer calls for files; give --inbox-limit-mb more than 0".into(),
+        ));
+    }
+    let (mut office, (history, history_warning)) =
+        (options.post_office()?, History::open(&post::folder(&options.inbox, settings.callsigns[0])));
+    office.quota_bytes = u64::from(options.relay) * u64::from(options.relay_limit_mb) * 1_000_000;
+    (server.office, server.history, server.takes_messages) =
+        (Some(office), history, options.inbox_limit_mb > 0);
+    settings.is_relay = options.relay;
     let mut services = Services::new(server, &mut inbox);
 
     let at = |port| SocketAddr::new(options.bind, port);
@@ -78,7 +90,7 @@ pub fn run(options: &Options) -> Outcome {
         }
     }
     let mut greeting: Vec<String> =
-        [greeting + ".", unattended(options)].into_iter().chain(warning).collect();
+        [greeting + ".", unattended(options)].into_iter().chain(warning).chain(history_warning).collect();
     let path =
         options.control_path().map(Path::to_owned).or_else(|| control::default_path(settings.callsigns[0]));
     let mut access = Access { entrance, server: None };

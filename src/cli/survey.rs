@@ -1,6 +1,7 @@
 //! `codem survey`: measures the channel in a recording or a sound card, or sums up a log.
 
 mod chart;
+mod frequencies;
 mod history;
 mod report;
 
@@ -18,6 +19,8 @@ use super::reading::{Extent, read_all};
 use super::{About, Failure, Outcome, note, print};
 use crate::audio::Side;
 use crate::dsp::seconds;
+use crate::radio::cat::DialReader;
+use crate::radio::{self, Method, Wiring};
 use crate::sim::picture::PictureFormat;
 use crate::station::logbook::{Entry, Logbook, Record};
 use crate::survey::{Reading, Spectrogram, Surveyor};
@@ -45,6 +48,12 @@ pub struct Args {
     /// Append each interval's figures to this file, as JSON Lines with UTC times
     #[arg(long, value_name = "FILE")]
     log: Option<PathBuf>,
+    /// With a sound card, read the dial and the mode from rigctld
+    #[arg(long, value_name = "HOST:PORT", requires = "device", conflicts_with = "flrig")]
+    rigctld: Option<String>,
+    /// The same from flrig
+    #[arg(long, value_name = "HOST:PORT", requires = "device")]
+    flrig: Option<String>,
     #[command(flatten)]
     sound: Sound,
 }
@@ -69,7 +78,9 @@ pub fn run(args: Args) -> Outcome {
     } else {
         listen(&args, &mut chart)
     };
-    if let Some((format, mut file, path)) = plot.filter(|_| !chart.history.is_empty()) {
+    if let Some((format, mut file, path)) =
+        plot.filter(|_| !chart.history.is_empty() || !chart.history.propagation.stations.is_empty())
+    {
         std::io::Write::write_all(&mut file, &format.render(&chart)?)
             .and_then(|()| file.commit())
             .writing(path)?;
@@ -99,6 +110,14 @@ fn listen(args: &Args, chart: &mut Chart) -> Outcome {
     let mut log = args.log.as_deref().map(|path| Logbook::open(path).writing(path)).transpose()?;
     let (mut surveyor, mut whole) = (Surveyor::new(args.interval), Reading::default());
     let mut spectrogram = args.plot.is_some().then(Spectrogram::default);
+    let wiring = Wiring {
+        rigctld: args.rigctld.clone().unwrap_or_default(),
+        flrig: args.flrig.clone().unwrap_or_default(),
+        ..Wiring::default()
+    };
+    let method =
+        args.rigctld.as_ref().map(|_| Method::Rigctld).or(args.flrig.as_ref().map(|_| Method::Flrig));
+    let mut dial = method.map(|method| DialReader::new(radio::open_cat(method, &wiring)));
     let mut take = |reading: Reading| {
         let (time_s, duration_s) = (seconds(whole.samples), seconds(reading.samples));
         whole.add(&reading);
@@ -109,7 +128,16 @@ fn listen(args: &Args, chart: &mut Chart) -> Outcome {
             time_s,
             Record::Channel { duration_s: (duration_s * 1e3).round() / 1e3, figures: reading.figures() },
         );
-        let entry = if args.sound.device.is_some() { entry.dated_now() } else { entry };
+        let mut entry = if args.sound.device.is_some() { entry.dated_now() } else { entry };
+        if let Some(dial) = &mut dial {
+            let has_changed = dial.poll();
+            entry.khz = dial.hz.map(|hz| hz as f64 / 1e3);
+            if has_changed {
+                let entry = Entry { record: Record::Dial { mode: dial.mode.clone() }, ..entry.clone() };
+                log.iter_mut().filter_map(|log| log.write(entry.clone())).for_each(note);
+                args.show(&entry, &mut chart.history)?;
+            }
+        }
         log.iter_mut().filter_map(|log| log.write(entry.clone())).for_each(note);
         args.show(&entry, &mut chart.history)
     };
@@ -125,6 +153,7 @@ fn listen(args: &Args, chart: &mut Chart) -> Outcome {
     if args.json {
         print(report::summary_json(&figures, seconds(extent.samples)))?;
     } else if !args.csv {
+        report::dials(&chart.history).into_iter().try_for_each(print)?;
         print(report::summary(&figures, seconds(extent.samples)))?;
     }
     read?;
@@ -154,7 +183,7 @@ fn read_log(args: &Args, path: &Path, history: &mut History) -> Outcome {
     if skipped > 0 {
         note(format_args!("Damaged lines skipped: {skipped}."));
     }
-    if history.is_empty() {
+    if history.is_empty() && history.propagation.stations.is_empty() {
         return Err(Failure::Setup(format!(
             "{} has no channel figures; give a recording, or a log made with --log",
             path.display()

@@ -26,8 +26,9 @@ pub fn run(Args { seconds, station }: Args) -> Outcome {
 }
 
 pub fn transmit(station: Options, seconds: f64) -> Outcome {
-    // A tone carries no callsign, so none is needed.
-    let station = Options { no_ui: true, call: station.call.or("N0CALL".parse().ok()), ..station };
+    // A tone carries no callsign, so none is needed. It goes out where the operator has put the dial.
+    let station =
+        Options { no_ui: true, frequencies: None, call: station.call.or("N0CALL".parse().ok()), ..station };
     station.refuse_host_ptt()?;
     station.check_ptt()?;
     if seconds + SPARE_S > station.key_limit_s as f64 {

@@ -45,10 +45,10 @@ impl fmt::Display for Dropped {
                 FRAME_BYTES.start(),
                 FRAME_BYTES.end()
             ),
-            NotQueued::Unavailable => write!(formatter, "{}.", self.refusal),
             NotQueued::QueueFull => {
                 write!(formatter, "the queue is full; have the program send less, or use ACKMODE.")
             }
+            other => write!(formatter, "{other}."),
         }
     }
 }

@@ -93,6 +93,19 @@ pub fn overhear(what: Overheard, end: u64, timers: &mut Timers, random: &mut Seq
     timers.set(Access::Backoff, free_at + random.below(BACKOFF_SAMPLES as usize) as u64);
 }
 
+/// Leaves the channel to a bulletin until `end`.
+pub fn reserve(end: u64, timers: &mut Timers, random: &mut Sequence) {
+    timers.extend(Access::OtherCall, end);
+    timers.extend(Access::Backoff, end + random.below(BACKOFF_SAMPLES as usize) as u64);
+}
+
+/// The bulletin ended at `end`.
+pub fn release(end: u64, timers: &mut Timers, random: &mut Sequence) {
+    if !timers.is_running(Access::OtherLink) {
+        overhear(Overheard::Identity, end, timers, random);
+    }
+}
+
 /// Whether other stations of this kind have the channel, however weak they are.
 pub fn is_taken(timers: &Timers) -> bool {
     timers.is_running(Access::Hold) || is_reserved(timers)

@@ -1,14 +1,18 @@
-//! The one transmitter: who keys next, the busy channel and identification. It knows no protocol.
+//! The one transmitter: who keys next, the busy channel, identification and the frequency. It knows no protocol.
 //!
 //! Nothing here has threads, I/O or a clock: time is a count of samples. Inputs are `handle_*`
 //! methods and outputs are `poll_*` methods.
 
 pub mod access;
+mod allowance;
 pub mod busy;
 mod callsign;
+pub mod dial;
+pub mod frame;
 pub mod identity;
 pub mod keying;
 pub mod morse;
+pub mod roster;
 pub mod setup;
 pub mod spectrum;
 pub mod timer;

@@ -2,8 +2,11 @@
 //! identification, and the sign-off that ends a link or call.
 
 use super::access::{self, Access};
+use super::allowance::Allowance;
+use super::dial::Dial;
 use super::identity::{self, Identity};
 use super::keying::{Keying, Outcome, Part, Signature};
+use super::roster::Roster;
 use super::timer::{Timer, Timers};
 use super::timing::Timing;
 use crate::dsp::ms;
@@ -57,6 +60,9 @@ pub struct Mac {
     /// Every deadline of the station, its protocols' included.
     pub timers: Timers,
     pub random: Sequence,
+    pub dial: Dial,
+    pub roster: Roster,
+    pub allowance: Allowance,
     /// The busy detector's verdict.
     pub is_busy: bool,
     /// The word that goes in the sign-off of a link that was dropped.
@@ -73,6 +79,9 @@ impl Mac {
         Self {
             timers: Timers::default(),
             random: Sequence::new(seed),
+            dial: Dial::default(),
+            roster: Roster::default(),
+            allowance: Allowance::default(),
             is_busy: false,
             last_word: None,
             signature: None,
@@ -91,7 +100,24 @@ impl Mac {
     }
 
     pub fn can_key(&self) -> bool {
-        !self.is_keyed() && !self.timers.is_running(KeyAgain)
+        let is_in_place = self.dial.has_arrived(&self.timers) && !self.dial.is_off_list;
+        !self.is_keyed()
+            && !self.timers.is_running(KeyAgain)
+            && is_in_place
+            && !self.dial.is_barred(self.now())
+    }
+
+    /// Goes to another frequency. Nothing that was owed on this one is sent on that.
+    pub fn leave_for(&mut self, hz: u64) {
+        self.finish_sign_off();
+        identity::record(&mut self.timers, 0, true);
+        self.dial.tune(hz);
+    }
+
+    /// The identification that is owed before leaving, once no burst is on the air.
+    pub fn parting_identity(&self) -> Option<Keying> {
+        let is_due = self.timers.is_set(Identity::Due) && !self.timers.is_running(Access::Hold);
+        Some(Keying::identity(Vec::new(), self.signature.filter(|_| is_due)?))
     }
 
     /// Whether nothing is on the channel, and nobody has reserved it.

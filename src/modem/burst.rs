@@ -21,6 +21,8 @@ pub enum Service {
     Kiss,
     /// The known test pattern.
     TestPattern,
+    /// A slice of a bulletin, which adds up with its others.
+    Bulletin,
 }
 
 /// A payload in one mode, cut into separately checked blocks as [`Mode::layout`] says.

@@ -2,6 +2,7 @@
 
 use super::burst::{Control, Service};
 use super::code::SoftBlock;
+use super::fountain::Slice;
 use super::harq::{GroupState, HarqHeader};
 use super::header::{Body, DataHeader};
 use super::layout::Layout;
@@ -59,15 +60,22 @@ impl Announcement {
         Self { mode, service, tag, redundancy_version, layout, harq: None, start_sample, end_sample }
     }
 
+    /// For a bulletin's burst, which it is.
+    pub(crate) fn slice(&self) -> Option<Slice> {
+        Slice::of(self.harq.as_ref()?)
+    }
+
     pub(crate) fn of(body: &Body, samples: std::ops::Range<u64>) -> Self {
         match *body {
             Body::Packet(header) => Self::new(&header, samples),
             Body::Harq(header) => Self {
                 mode: Mode::like(&header),
-                service: Service::LinkData,
+                service: if Slice::of(&header).is_some() { Service::Bulletin } else { Service::LinkData },
                 tag: 0,
                 redundancy_version: 0,
-                layout: HarqHeader::layout(HarqHeader::group_bytes(header.size)),
+                layout: HarqHeader::layout(
+                    Slice::of(&header).map_or(HarqHeader::group_bytes(header.size), Slice::bytes),
+                ),
                 harq: Some(header),
                 start_sample: samples.start,
                 end_sample: samples.end,

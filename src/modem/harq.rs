@@ -14,7 +14,7 @@ use super::options::Options;
 use super::single_carrier::frame::{Frame, Part, Shape, divide};
 use super::single_carrier::plan::{Baud, Probes, Window, segment_symbols};
 use super::single_carrier::{Modulation, demodulator};
-use super::waveform::{Capture, Demodulated};
+use super::waveform::{Capture, Decoded, Demodulated};
 use crate::dsp::C32;
 use crate::fec::bits::level;
 use crate::fec::check;
@@ -207,7 +207,7 @@ enum HeldBlock {
 }
 
 #[derive(Clone)]
-struct HeldGroup {
+pub(super) struct HeldGroup {
     layout: Layout,
     blocks: Vec<HeldBlock>,
     /// Where the last burst started in the codewords, and where the next one will.
@@ -216,7 +216,38 @@ struct HeldGroup {
 }
 
 impl HeldGroup {
-    fn state(&self) -> GroupState {
+    pub fn new(bytes: usize) -> Self {
+        let layout = HarqHeader::layout(bytes);
+        let blocks = (0..layout.blocks).map(|_| HeldBlock::Soft(SoftBlock::blank(layout.bytes_with_crc())));
+        Self { layout, blocks: blocks.collect(), last_bits: 0, next_bits: 0 }
+    }
+
+    /// What is known of a block, as LLRs.
+    pub fn soft(&self, index: usize) -> SoftBlock {
+        match &self.blocks[index] {
+            HeldBlock::Soft(soft) => soft.clone(),
+            HeldBlock::Solved(with_crc) => {
+                let values = BlockCode::new(with_crc.len())
+                    .encode(with_crc)
+                    .into_iter()
+                    .map(|bit| CERTAIN * level(bit));
+                SoftBlock { bytes_with_crc: with_crc.len(), values: values.collect() }
+            }
+        }
+    }
+
+    /// Keeps what decoding made of a block.
+    pub fn update(&mut self, index: usize, decoded: &mut Decoded) {
+        match decoded.soft.take() {
+            Some(soft) => self.blocks[index] = HeldBlock::Soft(soft),
+            None if check::strip_crc(&decoded.with_crc).is_some() => {
+                self.blocks[index] = HeldBlock::Solved(decoded.with_crc.clone())
+            }
+            None => {}
+        }
+    }
+
+    pub fn state(&self) -> GroupState {
         let (mut payload, mut mutual_information) = (Vec::new(), f32::INFINITY);
         for block in &self.blocks {
             match block {
@@ -274,31 +305,14 @@ impl HarqStore {
                 continue;
             };
             for (index, part) in header.parts(place, group.layout, group.last_bits).into_iter().enumerate() {
-                let held = match &group.blocks[index] {
-                    HeldBlock::Soft(soft) => soft.clone(),
-                    HeldBlock::Solved(with_crc) => {
-                        let values = BlockCode::new(with_crc.len())
-                            .encode(with_crc)
-                            .into_iter()
-                            .map(|bit| CERTAIN * level(bit));
-                        SoftBlock { bytes_with_crc: with_crc.len(), values: values.collect() }
-                    }
-                };
-                parts.push((part, held));
+                parts.push((part, group.soft(index)));
                 owners.push((number, index));
             }
             group.next_bits += header.advance_bits(place, group.layout);
         }
         let mut demodulated = demodulator::demodulate(&Frame::new(header.shape()), captures, parts, options);
         for (decoded, (number, index)) in demodulated.blocks.iter_mut().zip(owners) {
-            let Some(group) = &mut sender.groups[number] else { continue };
-            match decoded.soft.take() {
-                Some(soft) => group.blocks[index] = HeldBlock::Soft(soft),
-                None if check::strip_crc(&decoded.with_crc).is_some() => {
-                    group.blocks[index] = HeldBlock::Solved(decoded.with_crc.clone())
-                }
-                None => {}
-            }
+            sender.groups[number].iter_mut().for_each(|group| group.update(index, decoded));
         }
         (
             demodulated,
@@ -323,11 +337,8 @@ impl HarqStore {
             (group.last_bits, group.next_bits) = (first_bit, first_bit);
         }
         if header.size > 0 && !is_repeat {
-            let layout = HarqHeader::layout(HarqHeader::group_bytes(header.size));
-            let blocks =
-                (0..layout.blocks).map(|_| HeldBlock::Soft(SoftBlock::blank(layout.bytes_with_crc())));
             sender.groups[usize::from(header.newest)] =
-                Some(HeldGroup { layout, blocks: blocks.collect(), last_bits: 0, next_bits: 0 });
+                Some(HeldGroup::new(HarqHeader::group_bytes(header.size)));
         }
         sender.last = header.bare();
         self.0.truncate(SENDERS - 1);

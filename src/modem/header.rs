@@ -7,6 +7,7 @@ use crc::{Algorithm, CRC_16_IBM_3740, Crc};
 
 use super::band::Band;
 use super::burst::{Burst, Control, Service};
+use super::fountain::Slice;
 use super::harq::HarqHeader;
 use super::length_class::{Family, LengthClass};
 use super::mode::Mode;
@@ -171,7 +172,7 @@ impl HarqHeader {
         let [modulation, probes, length, sequence, newest, size, oldest, next, key, word] =
             unpack(body, HARQ_FIELD_BITS);
         let modulation = Modulation::ALL[modulation as usize];
-        (size <= Self::LARGEST.into()).then_some(Self {
+        Some(Self {
             // One kind of header stands for both, and the constellation tells them apart.
             baud: if baud == Baud::Extended && modulation.is_real() { Baud::Dense } else { baud },
             class,
@@ -185,6 +186,7 @@ impl HarqHeader {
             key: key as u16,
             word: word as u16,
         })
+        .filter(|header| header.size <= Self::LARGEST || Slice::of(header).is_some())
     }
 }
 
@@ -278,7 +280,8 @@ impl Header {
                 body,
                 Baud::Wide,
                 LengthClass::numbered(Family::Serial, band, kind as u8)?,
-            )?;
+            )
+            .filter(|header| Slice::of(header).is_none())?;
             let [window, key] = unpack(header.key.into(), WINDOW_KEY_BITS);
             let header =
                 HarqHeader { baud: Baud::Part(Window::numbered(window)?), key: key as u16, ..header };

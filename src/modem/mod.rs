@@ -17,6 +17,7 @@ mod code;
 mod confine;
 mod doppler;
 mod event;
+pub mod fountain;
 pub mod harq;
 pub mod header;
 mod layout;

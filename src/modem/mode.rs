@@ -54,7 +54,13 @@ impl Mode {
 
     /// The serial-tone mode that is most like a link's burst.
     pub(crate) fn like(header: &HarqHeader) -> Mode {
-        let bps = 8.0 * HarqHeader::group_bytes(header.size) as f64 * RATE_HZ / header.body_samples() as f64;
+        // A bulletin has no rate until it has decoded, so it counts as one half.
+        let bits = if header.size > HarqHeader::LARGEST {
+            header.data_symbols() * header.modulation.bits() / 2
+        } else {
+            8 * HarqHeader::group_bytes(header.size)
+        };
+        let bps = bits as f64 * RATE_HZ / header.body_samples() as f64;
         let distance = |mode: &Mode| {
             let has_modulation = mode.0.waveform.symbol_bits() == Some(header.modulation.bits());
             (!has_modulation, (mode.net_bps() - bps).abs() as u64)

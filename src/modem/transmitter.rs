@@ -3,6 +3,7 @@
 use super::band::Band;
 use super::burst::{Burst, Service, Transmission};
 use super::confine::confined;
+use super::fountain::Slice;
 use super::header::{Body, DataHeader, Header, Place};
 use super::length_class::Family;
 use super::mode::Mode;
@@ -26,8 +27,10 @@ pub fn transmit(transmission: &Transmission) -> Vec<f32> {
             (band, framed(band, header, waveform.modulate(&channel_bits, layout)))
         }
         Transmission::Harq(burst) => {
+            let body =
+                Slice::of(&burst.header).map_or_else(|| burst.modulate(), |slice| slice.modulate(burst));
             let band = burst.header.baud.band();
-            (band, framed(band, Body::Harq(burst.header), burst.modulate()))
+            (band, framed(band, Body::Harq(burst.header), body))
         }
     };
     if band == Band::Narrow {

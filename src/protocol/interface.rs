@@ -6,6 +6,7 @@ use std::collections::VecDeque;
 use super::notice::{Notice, Progress};
 use super::request::{Indication, NotQueued, Request};
 use super::settings::Settings;
+use crate::mac::frame::{Frame, Reach};
 use crate::mac::{Keying, Mac, Sent};
 use crate::modem::Event;
 
@@ -24,11 +25,21 @@ pub struct Context<'a> {
     pub mac: &'a mut Mac,
     pub settings: &'a Settings,
     pub mailbox: &'a mut Mailbox,
+    /// The call or link, and the most that any protocol is doing, when time last moved on.
+    pub link: &'a Progress,
+    pub others: Activity,
 }
 
 impl Context<'_> {
     pub fn notify(&mut self, notice: Notice) {
         push(&mut self.mailbox.notices, notice);
+    }
+
+    /// A keying with one of this station's frames.
+    pub fn frame(&self, kind: u8, body: Vec<u8>, reach: Reach) -> Option<Keying> {
+        let Settings { ref callsigns, is_relay, morse_id, .. } = *self.settings;
+        let frame = Frame { kind, from: *callsigns.first()?, is_relay, morse_follows: false, body };
+        Some(frame.keying(reach.mode(self.settings.widest_band()), morse_id))
     }
 
     pub fn indicate(&mut self, indication: Indication) {
@@ -59,6 +70,11 @@ pub trait Protocol: Any + Send {
 
     /// Whether its call or link rules out the others', so that they are not told what is heard.
     fn is_exclusive(&self) -> bool {
+        false
+    }
+
+    /// Whether it is what pauses the others while the frequency changes, and so may itself go on.
+    fn works_dial(&self) -> bool {
         false
     }
 

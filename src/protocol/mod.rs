@@ -5,9 +5,12 @@
 
 pub mod ardop;
 pub mod arq;
+pub mod bulletin;
 pub mod cq;
 pub mod datagram;
+pub mod frequency;
 pub mod ping;
+pub mod route;
 
 mod account;
 mod interface;
@@ -18,6 +21,6 @@ pub mod sounding;
 
 pub use account::Account;
 pub use interface::{Activity, Connection, Context, Mailbox, Protocol};
-pub use notice::{Ending, Notice, Phase, Progress};
-pub use request::{Indication, MAX_DATAGRAM_BYTES, NotQueued, Request, Ticket};
-pub use settings::{Settings, fits, narrower};
+pub use notice::{Ending, Notice, Phase, Progress, Turns};
+pub use request::{Bulletin, BulletinReport, Indication, MAX_DATAGRAM_BYTES, NotQueued, Request, Ticket};
+pub use settings::{Settings, fits, group_name, narrower};

@@ -126,9 +126,25 @@ pub struct Progress {
     /// they make room for a neighbour.
     #[serde(default)]
     pub(crate) window_hz: [Option<[u16; 2]>; 2],
+    /// For a link that can be paused, to change its frequency.
+    #[serde(skip)]
+    pub(crate) turns: Option<Turns>,
     /// What this station has spent its time on.
     #[serde(skip)]
     pub(crate) account: Account,
+}
+
+/// Where a link is in its turns.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Turns {
+    /// This station's callsign on the link.
+    pub own: Callsign,
+    pub is_caller: bool,
+    pub band: Band,
+    /// Whether the other station is listening, and this one could start something.
+    pub has_turn: bool,
+    /// Whether the other station should have been heard well before now.
+    pub is_overdue: bool,
 }
 
 fn has_no_formats(formats: &[Option<Format>; 2]) -> bool {

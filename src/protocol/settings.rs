@@ -42,6 +42,14 @@ pub struct Settings {
     pub(crate) packet: Option<Modulator>,
     /// Leave other stations' pings unanswered.
     pub(crate) ignores_pings: bool,
+    /// Carry mail for other stations.
+    pub(crate) is_relay: bool,
+    /// The groups whose bulletins it takes, beside those for all.
+    pub(crate) groups: Vec<String>,
+    /// If there are any, the dial frequencies that it chooses among, and the only ones that it transmits on.
+    pub(crate) frequencies_hz: Vec<u64>,
+    /// The wait for an antenna tuner after each change of frequency.
+    pub(crate) settle_ms: u32,
     /// Keep the LLRs of failed blocks. Only an experiment turns this off.
     pub(crate) combine: bool,
     /// Offer and accept hybrid ARQ. Only a test turns this off, to stand in for a released station.
@@ -68,6 +76,10 @@ impl Settings {
             datagrams_ignore_busy: false,
             packet: None,
             ignores_pings: false,
+            is_relay: false,
+            groups: Vec::new(),
+            frequencies_hz: Vec::new(),
+            settle_ms: 0,
             combine: true,
             harq: true,
         }
@@ -89,12 +101,32 @@ impl Settings {
         self.answers.contains(&purpose) && callsigns.contains(&callee)
     }
 
+    pub(crate) fn is_in(&self, group: &str) -> bool {
+        group.is_empty() || self.groups.iter().any(|own| own == group)
+    }
+
+    pub(crate) fn settle_samples(&self) -> u64 {
+        ms(self.settle_ms.into())
+    }
+
     pub(crate) fn busy_wait_samples(&self) -> u64 {
         ms(1000 * u64::from(self.busy_wait_s))
     }
 
     pub(crate) fn timeout_samples(&self) -> u64 {
         ms(1000 * u64::from(self.timeout_s))
+    }
+}
+
+pub const MAX_GROUP_BYTES: usize = 16;
+
+/// A group's name as it goes on the air.
+pub fn group_name(text: &str) -> Result<String, String> {
+    let name = text.trim().trim_start_matches('@').to_ascii_uppercase();
+    let is_plain = name.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'-');
+    match name.len() {
+        1..=MAX_GROUP_BYTES if is_plain => Ok(name),
+        _ => Err(format!("{text:?} is not a group; use up to {MAX_GROUP_BYTES} letters, digits and hyphens")),
     }
 }
 

@@ -1,7 +1,8 @@
-//! Keying through flrig's XML-RPC server. Two calls that take and give one number need no XML parser.
+//! Keying and tuning through flrig's XML-RPC server. Calls that take and give one value need no XML parser.
 
 use std::io::{self, BufRead, BufReader, ErrorKind, Read, Write};
 
+use super::cat::{self, parse_hz, parse_meter};
 use super::network;
 use super::switch::{Error, Switch};
 
@@ -25,9 +26,9 @@ impl Flrig {
     }
 
     /// The text of the value that a method returns.
-    fn call(&self, method: &str, argument: Option<u8>) -> io::Result<String> {
-        let parameters = argument
-            .map(|number| format!("<params><param><value><i4>{number}</i4></value></param></params>"));
+    fn call(&self, method: &str, argument: Option<String>) -> io::Result<String> {
+        let parameters =
+            argument.map(|number| format!("<params><param><value>{number}</value></param></params>"));
         let body = format!(
             "<?xml version=\"1.0\"?>\r\n<methodCall><methodName>{method}</methodName>{}</methodCall>\r\n",
             parameters.unwrap_or_default()
@@ -46,10 +47,54 @@ impl Flrig {
     }
 }
 
+impl Flrig {
+    /// `None` if this flrig has no such method.
+    fn ask(&self, method: &str, argument: Option<String>) -> Result<Option<String>, Error> {
+        match self.call(method, argument) {
+            Err(error) if error.kind() == ErrorKind::InvalidData => Ok(None),
+            result => result.map(Some).map_err(|error| self.error(&network::explain(&error, "flrig"))),
+        }
+    }
+
+    fn error(&self, problem: &str) -> Error {
+        Error(format!("flrig at {} {problem}", self.address))
+    }
+}
+
+impl cat::Server for Flrig {
+    fn dial_hz(&mut self) -> Result<u64, Error> {
+        let hz = self.ask("rig.get_vfo", None)?.and_then(|text| parse_hz(&text));
+        hz.ok_or_else(|| self.error("does not give the radio's frequency"))
+    }
+
+    fn set_dial_hz(&mut self, hz: u64) -> Result<(), Error> {
+        let answer = self.ask("rig.set_vfo", Some(format!("<double>{hz}.0</double>")))?;
+        answer.map(drop).ok_or_else(|| self.error(&format!("cannot tune the radio to {hz} Hz")))
+    }
+
+    /// A radio with separate settings for the two edges gives no single width.
+    fn mode(&mut self) -> Result<Option<(String, Option<u32>)>, Error> {
+        let Some(mode) = self.ask("rig.get_mode", None)? else { return Ok(None) };
+        let width = self.ask("rig.get_bw", None)?.and_then(|text| text.parse().ok());
+        Ok(Some((mode, width.filter(|hz| (50..=6000).contains(hz)))))
+    }
+
+    fn swr(&mut self) -> Result<Option<f32>, Error> {
+        Ok(self.ask("rig.get_SWR", None)?.and_then(|text| parse_meter(&text)))
+    }
+
+    /// Its server does not offer it.
+    fn alc(&mut self) -> Result<Option<f32>, Error> {
+        Ok(None)
+    }
+}
+
 impl Switch for Flrig {
     /// With no radio, flrig takes the order without complaint, so the state is read back.
     fn set(&mut self, keyed: bool) -> Result<(), Error> {
-        let state = self.call("rig.set_ptt", Some(keyed.into())).and_then(|_| self.call("rig.get_ptt", None));
+        let state = self
+            .call("rig.set_ptt", Some(format!("<i4>{}</i4>", u8::from(keyed))))
+            .and_then(|_| self.call("rig.get_ptt", None));
         let problem = match state {
             Ok(state) if (state != "0") == keyed => return Ok(()),
             Ok(_) => {
@@ -58,7 +103,7 @@ impl Switch for Flrig {
             }
             Err(error) => network::explain(&error, "flrig"),
         };
-        Err(Error(format!("flrig at {} {problem}", self.address)))
+        Err(self.error(&problem))
     }
 }
 

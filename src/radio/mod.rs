@@ -1,5 +1,6 @@
-//! Keying the radio.
+//! Keying the radio, and working its dial.
 
+pub mod cat;
 mod cm108;
 mod flrig;
 mod guard;
@@ -22,6 +23,14 @@ pub fn open(wiring: &Wiring) -> Result<Option<Box<dyn Switch>>, Error> {
         Method::Rts | Method::Dtr | Method::RtsDtr => Box::new(serial_port::open(wiring)?),
         Method::Cm108 => Box::new(cm108::Cm108::open(wiring)?),
     }))
+}
+
+/// The way to the dial, through rigctld or flrig as `method` says.
+pub fn open_cat(method: Method, wiring: &Wiring) -> cat::Cat {
+    cat::Cat::new(match method {
+        Method::Flrig => Box::new(flrig::Flrig::new(&wiring.flrig)),
+        _ => Box::new(rigctld::Dial::new(&wiring.rigctld)),
+    })
 }
 
 /// A way of keying that this computer has.

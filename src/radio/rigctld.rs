@@ -1,9 +1,10 @@
-//! Keying through Hamlib's `rigctld`.
+//! Keying through Hamlib's `rigctld`, and working the dial through it.
 
 use std::io::{self, BufRead, BufReader, ErrorKind, Read, Write};
 use std::net::TcpStream;
 use std::time::{Duration, Instant};
 
+use super::cat::{self, parse_hz, parse_meter};
 use super::network::{self, is_timeout};
 use super::switch::{Error, Switch};
 
@@ -14,6 +15,9 @@ const MAX_STATE_LINES: usize = 300;
 /// Hamlib repeats a command that the radio has not answered for up to 8 s. A connection that owes
 /// replies for much longer than that is dead.
 const LONGEST_RETRIES: Duration = Duration::from_secs(20);
+
+/// Nothing waits for the dial's answers, so a slow radio is given time.
+const DIAL_TIMEOUT: Duration = Duration::from_secs(5);
 
 /// A client that connects when needed, and afresh after anything unexpected.
 pub struct Rigctld {
@@ -100,6 +104,83 @@ impl Switch for Rigctld {
             // An older Hamlib does not say, and a server that cannot be reached is reported by `set`.
             _ => Ok(()),
         }
+    }
+}
+
+/// A connection of its own for the dial and the meters, so that keying never waits behind them here.
+pub struct Dial {
+    address: String,
+    connection: Option<Connection>,
+}
+
+impl Dial {
+    pub fn new(address: &str) -> Self {
+        Self { address: network::complete(address, DEFAULT_PORT), connection: None }
+    }
+
+    /// The lines of the answer, or none if the radio cannot do that.
+    fn ask(&mut self, command: &str, argument: &str, lines: usize) -> Result<Vec<String>, Error> {
+        let address = self.address.clone();
+        let exchange = |kept: Option<Connection>| {
+            let mut connection = kept.map_or_else(|| Connection::open(&address), Ok)?;
+            connection.stream.get_ref().set_read_timeout(Some(DIAL_TIMEOUT))?;
+            connection.send(format!("{command} {}{argument}", connection.vfo).trim_end())?;
+            let mut answer = vec![connection.reply()?];
+            while answer.len() < lines && !answer[0].starts_with("RPRT") {
+                answer.push(connection.reply()?);
+            }
+            // Whatever a server adds would be taken for the next answer.
+            let extra = connection.stream.buffer().len();
+            connection.stream.consume(extra);
+            Ok::<_, io::Error>((connection, answer))
+        };
+        // A connection that died while idle only shows it now.
+        let kept = self.connection.take();
+        let may_retry = kept.is_some();
+        let result = exchange(kept)
+            .or_else(|error| if may_retry && !is_timeout(&error) { exchange(None) } else { Err(error) });
+        let (connection, answer) =
+            result.map_err(|error| self.error(&network::explain(&error, "rigctld")))?;
+        self.connection = Some(connection);
+        match answer[0].strip_prefix("RPRT ") {
+            Some("-1" | "-4" | "-11") => Ok(Vec::new()),
+            Some(code) if code != "0" => Err(self.error(&explain(&answer[0]))),
+            _ => Ok(answer),
+        }
+    }
+
+    fn meter(&mut self, name: &str) -> Result<Option<f32>, Error> {
+        Ok(self.ask("l", name, 1)?.first().and_then(|text| parse_meter(text)))
+    }
+
+    fn error(&self, problem: &str) -> Error {
+        Error(format!("rigctld at {} {problem}", self.address))
+    }
+}
+
+impl cat::Server for Dial {
+    fn dial_hz(&mut self) -> Result<u64, Error> {
+        let hz = self.ask("f", "", 1)?.first().and_then(|text| parse_hz(text));
+        self.connection.take_if(|_| hz.is_none());
+        hz.ok_or_else(|| self.error("does not give this radio's frequency"))
+    }
+
+    fn set_dial_hz(&mut self, hz: u64) -> Result<(), Error> {
+        let is_done = self.ask("F", &hz.to_string(), 1)? == ["RPRT 0"];
+        is_done.then_some(()).ok_or_else(|| self.error(&format!("cannot tune this radio to {hz} Hz")))
+    }
+
+    fn mode(&mut self) -> Result<Option<(String, Option<u32>)>, Error> {
+        let [mode, width] = &self.ask("m", "", 2)?[..] else { return Ok(None) };
+        Ok(Some((mode.clone(), width.parse().ok().filter(|&hz| hz > 0))))
+    }
+
+    fn swr(&mut self) -> Result<Option<f32>, Error> {
+        self.meter("SWR")
+    }
+
+    fn alc(&mut self) -> Result<Option<f32>, Error> {
+        self.meter("ALC")
     }
 }
 

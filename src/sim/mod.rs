@@ -6,6 +6,7 @@ pub mod chase;
 mod computer;
 pub mod delivery;
 pub mod farrell;
+pub mod frequencies;
 pub mod lab;
 pub mod link;
 pub mod mclarnon;

@@ -9,15 +9,18 @@
 //!
 //! and after each of these, [`Driver::poll_ptt`] until it gives nothing.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, VecDeque};
 
 use super::link::Link;
 use crate::dsp::level::{from_db, mean};
 use crate::mac::busy::BusyDetector;
 use crate::mac::keying::{Outcome, framed};
 use crate::mac::spectrum::Analyser;
-use crate::mac::{access, tone};
+use crate::mac::{access, dial, tone};
 use crate::modem::Event;
+
+/// How long a test signal waits for a retune to end.
+const TEST_PATIENCE_SAMPLES: u64 = crate::dsp::ms(2000);
 
 /// What an operator or a host wants of the transmitter itself.
 #[derive(Clone, Debug, PartialEq)]
@@ -63,6 +66,11 @@ pub struct Driver {
     pub is_carrier_heard: bool,
     analyser: Analyser,
     busy: BusyDetector,
+    /// The listed frequency that it is for, and the detectors of the others, which each know their own noise.
+    busy_place: Option<usize>,
+    other_busy: BTreeMap<Option<usize>, BusyDetector>,
+    /// A test signal that waits for the dial, and since when.
+    test: Option<(Vec<f32>, u64)>,
     transmitter: Transmitter,
     changes: VecDeque<PttChange>,
     keyed_power: f32,
@@ -108,7 +116,15 @@ impl Driver {
         decode: impl FnOnce(Vec<f32>) -> Vec<Event>,
     ) -> Vec<Event> {
         self.now += audio.len() as u64;
-        if self.is_listening() {
+        let place = dial::place(&link.settings.frequencies_hz, link.mac.dial.hz());
+        if place != self.busy_place {
+            let left = std::mem::replace(&mut self.busy, self.other_busy.remove(&place).unwrap_or_default());
+            self.other_busy.insert(std::mem::replace(&mut self.busy_place, place), left);
+            self.busy.forget_signal();
+        }
+        if link.mac.dial.is_retuning() {
+            // It cannot be told which frequency this is the audio of.
+        } else if self.is_listening() {
             for spectrum in self.analyser.push(&audio) {
                 self.busy.push(&spectrum, link.settings.widest_band());
             }
@@ -129,6 +145,7 @@ impl Driver {
     /// Ends the keying in progress, if there is one, and tells the link how it went.
     pub fn end_keying(&mut self, link: &mut Link, outcome: Outcome) {
         let transmitter = std::mem::take(&mut self.transmitter);
+        (self.test, link.mac.dial.is_held) = (None, false);
         if transmitter == Transmitter::Link {
             link.handle_sent(self.now, outcome);
         }
@@ -151,9 +168,8 @@ impl Driver {
             }
             Command::Test(audio) => {
                 self.end_keying(link, Outcome::Cut);
-                if !self.is_without_audio {
-                    self.key(Transmitter::Tune, &audio, link);
-                }
+                self.test = Some((audio, self.now)).filter(|_| !self.is_without_audio);
+                self.start_test(link);
             }
             Command::EndTune => self.end_keying(link, Outcome::Cut),
             Command::ShutDown => {
@@ -167,7 +183,8 @@ impl Driver {
     /// Runs the link's timers, and lets it transmit. With a receiver that has not caught up, the
     /// link does not know what is on the air, and stays silent.
     pub fn decide(&mut self, link: &mut Link, has_caught_up: bool) {
-        if !self.is_listening() || !has_caught_up {
+        self.start_test(link);
+        if !self.is_listening() || !has_caught_up || self.test.is_some() {
             link.handle_time(self.now);
         } else if let Some(keying) = link.poll_transmit(self.now) {
             self.key(Transmitter::Link, &keying.audio(), link);
@@ -176,6 +193,17 @@ impl Driver {
 
     pub fn poll_ptt(&mut self) -> Option<PttChange> {
         self.changes.pop_front()
+    }
+
+    /// It may go where the SWR was too high, to find out whether it still is; but only on a listed frequency.
+    fn start_test(&mut self, link: &mut Link) {
+        self.test.take_if(|(_, since)| self.now > *since + TEST_PATIENCE_SAMPLES);
+        let dial = &mut link.mac.dial;
+        let is_in_place = !dial.is_retuning() && dial.is_listed(&link.settings.frequencies_hz);
+        if let Some((audio, _)) = self.test.take_if(|_| is_in_place) {
+            dial.is_held = true;
+            self.key(Transmitter::Tune, &audio, link);
+        }
     }
 
     fn key(&mut self, transmitter: Transmitter, audio: &[f32], link: &Link) {

@@ -3,11 +3,13 @@
 
 use std::any::Any;
 
+use crate::mac::access::Access;
+use crate::mac::dial::Reading;
+use crate::mac::frame::{self, Frame};
 use crate::mac::identity::Identity;
-use crate::mac::setup::Setup;
 use crate::mac::wire::mix;
 use crate::mac::{Callsign, Keying, Mac, Outcome, Purpose, Turn};
-use crate::modem::Event;
+use crate::modem::{Event, Received, Service};
 use crate::protocol::{
     self, Activity, Connection, Context, Indication, Mailbox, NotQueued, Notice, Progress, Protocol, Request,
     Settings,
@@ -16,9 +18,12 @@ use crate::protocol::{
 /// Every protocol, in the order in which they are offered the transmitter.
 fn protocols() -> Vec<Box<dyn Protocol>> {
     vec![
+        Box::new(protocol::frequency::Frequencies::default()),
         Box::new(protocol::ardop::Ardop::default()),
         Box::new(protocol::arq::Arq::default()),
         Box::new(protocol::ping::Pings::default()),
+        Box::new(protocol::route::Routes::default()),
+        Box::new(protocol::bulletin::Bulletins::default()),
         Box::new(protocol::cq::Cq::default()),
         Box::new(protocol::datagram::Datagrams::default()),
     ]
@@ -39,6 +44,8 @@ pub struct Link {
     carrier: usize,
     /// The protocol whose keying is on the air.
     keyer: Option<usize>,
+    /// What the protocols are shown of each other.
+    view: (Progress, Activity),
 }
 
 impl Link {
@@ -50,8 +57,9 @@ impl Link {
             settings,
             protocols: protocols(),
             mailbox: Mailbox::default(),
-            carrier: 0,
+            carrier: protocols().iter().position(|protocol| protocol.connection().is_some()).unwrap_or(0),
             keyer: None,
+            view: (Progress::default(), Activity::Idle),
         }
     }
 
@@ -179,12 +187,14 @@ impl Link {
     /// Drops everything, signs off without delay, and starts nothing more.
     pub(crate) fn shut_down(&mut self) {
         self.abort();
+        let _ = self.request(&Request::EndBulletins);
         self.mac.shut_down();
     }
 
     /// Drops everything without a word, because the radio is gone.
     pub(crate) fn give_up(&mut self) {
         self.abort();
+        let _ = self.request(&Request::EndBulletins);
         self.mac.finish_sign_off();
     }
 
@@ -196,13 +206,21 @@ impl Link {
     /// Takes one of the receiver's reports.
     pub(crate) fn handle_event(&mut self, now: u64, event: &Event) {
         self.mac.timers.now = now;
-        let sender = if let Event::Burst(burst) = event { Setup::of(burst) } else { None };
-        let mut is_ours = sender.is_some_and(|frame| self.settings.callsigns.contains(&frame.sender()));
+        let burst = if let Event::Burst(burst) = event { Some(burst) } else { None };
+        let sender = burst.and_then(frame::sender);
+        let mut is_ours = sender.is_some_and(|call| self.settings.callsigns.contains(&call));
+        if let Some((burst, call)) = burst.zip(sender).filter(|_| !is_ours) {
+            self.note_heard(call, burst);
+        }
         if !is_ours && !self.protocols.iter().any(|protocol| protocol.is_exclusive()) {
             self.first(|protocol, context| {
                 is_ours |= protocol.handle_event(event, context);
                 None::<()>
             });
+        }
+        let data = burst.filter(|burst| is_ours && burst.announcement.service == Service::LinkData);
+        if let Some((burst, peer)) = data.zip(self.view.0.peer).filter(|_| self.is_linked()) {
+            self.note_heard(peer, burst);
         }
         self.mac.handle_event(event, is_ours);
     }
@@ -210,10 +228,13 @@ impl Link {
     /// Lets the link or call time out, even while nothing can be sent.
     pub(crate) fn handle_time(&mut self, now: u64) {
         self.mac.timers.now = now;
+        self.mac.dial.is_off_list = !self.mac.dial.is_listed(&self.settings.frequencies_hz);
+        self.view = (self.progress(), self.activity());
         self.first(|protocol, context| {
             protocol.handle_time(context);
             None::<()>
         });
+        self.view.0 = self.progress();
         self.mac.handle_time();
     }
 
@@ -223,9 +244,12 @@ impl Link {
         if !self.mac.can_key() {
             return None;
         }
-        let (keyer, keying) = match self.first(|protocol, context| protocol.poll_reply(context)) {
+        let reply = |protocol: &mut dyn Protocol, context: &mut Context| {
+            (!context.mac.dial.is_paused || protocol.works_dial()).then(|| protocol.poll_reply(context))?
+        };
+        let (keyer, keying) = match self.first(reply) {
             Some(reply) => reply,
-            None if self.is_linked() => return None,
+            None if self.is_linked() || self.mac.dial.is_paused => return None,
             None => match self.mac.poll_turn(self.settings.timing) {
                 Turn::Own(keying) => return Some(keying),
                 Turn::Nobody => return None,
@@ -251,6 +275,37 @@ impl Link {
             let (protocols, mut context) = self.split();
             protocols[keyer].handle_sent(sent, &mut context);
         }
+    }
+
+    /// The frequency to tune the radio to, which must not be keyed. It owes [`Link::handle_dial`] an answer.
+    pub(crate) fn poll_retune(&mut self) -> Option<u64> {
+        let hz = self.mac.dial.poll_retune(self.mac.timers.now)?;
+        self.retire();
+        Some(hz)
+    }
+
+    pub(crate) fn handle_dial(&mut self, reading: Reading) {
+        self.mac.dial.handle_reading(reading, self.settings.settle_samples(), &mut self.mac.timers);
+    }
+
+    /// Whether something that nobody is waiting for could be started, and would go out.
+    pub(crate) fn may_start(&self) -> bool {
+        let (mac, dial) = (&self.mac, &self.mac.dial);
+        let is_in_place = dial.is_listed(&self.settings.frequencies_hz) && !dial.is_barred(mac.now());
+        self.activity() == Activity::Idle
+            && self.has_signed_off()
+            && !mac.is_keyed()
+            && mac.is_clear()
+            && !mac.timers.is_running(Access::Backoff)
+            && is_in_place
+            && !mac.is_shutting_down()
+    }
+
+    fn note_heard(&mut self, call: Callsign, burst: &Received) {
+        let (level_db, hz) = (frame::level_db(burst), self.mac.dial.hz());
+        let station = self.mac.roster.hear(call, level_db, hz, self.mac.timers.now);
+        station.is_relay = Frame::of(burst).map_or(station.is_relay, |frame| frame.is_relay);
+        self.split().1.indicate(Indication::Heard { call, level_db, hz });
     }
 
     /// Asks each protocol in turn, until one answers.
@@ -286,7 +341,13 @@ impl Link {
     fn split(&mut self) -> (&mut [Box<dyn Protocol>], Context<'_>) {
         (
             &mut self.protocols,
-            Context { mac: &mut self.mac, settings: &self.settings, mailbox: &mut self.mailbox },
+            Context {
+                mac: &mut self.mac,
+                settings: &self.settings,
+                mailbox: &mut self.mailbox,
+                link: &self.view.0,
+                others: self.view.1,
+            },
         )
     }
 }

@@ -3,12 +3,13 @@
 use std::time::{Duration, Instant};
 
 use super::audio_io::{AudioIo, Captured};
+use super::logbook::Record;
+use super::rig::{Keyed, Rig};
 use super::telemetry::{StationStatus, Status, Telemetry};
 use super::{Error, Listener, Services, Transmitter};
 use crate::dsp::{ms, samples, seconds};
 use crate::host::vara::Moment;
-use crate::mac::Outcome;
-use crate::mac::setup::Setup;
+use crate::mac::{Outcome, frame};
 use crate::modem::{self, Band, Event, Mode, Quality, Transmission};
 use crate::protocol::ardop::Ardop;
 use crate::radio;
@@ -24,6 +25,9 @@ const SIGN_OFF_STALL: Duration = Duration::from_secs(2);
 
 /// A station on a radio.
 pub struct Engine<'a> {
+    pub rig: Option<Rig>,
+    /// The last keying.
+    keyed: Option<Keyed>,
     audio: Box<dyn AudioIo + 'a>,
     transmitter: Transmitter,
     listener: Listener,
@@ -60,6 +64,8 @@ impl<'a> Engine<'a> {
             driver,
             link,
             services,
+            rig: None,
+            keyed: None,
             heard: Vec::new(),
             card_fault: None,
             ptt_fault: None,
@@ -122,6 +128,7 @@ impl<'a> Engine<'a> {
     /// Deals with the next piece of audio; false at its end.
     fn step(&mut self) -> Result<bool, Error> {
         let Some(captured) = self.audio.read()? else { return Ok(false) };
+        let step = Duration::from_secs_f64(seconds(captured.audio.len() as u64));
         self.watch_card();
         self.hear(captured);
         if self.transmitter.is_overdue(self.audio.as_ref()) {
@@ -131,6 +138,7 @@ impl<'a> Engine<'a> {
             self.driver.end_keying(&mut self.link, Outcome::Sent);
             self.work_ptt();
         }
+        self.serve_rig(step);
         for command in self.serve() {
             self.obey(command);
         }
@@ -164,10 +172,11 @@ impl<'a> Engine<'a> {
         let is_operators = self.services.operators.has_link();
         for event in &events {
             let Event::Burst(burst) = event else { continue };
-            self.services.vara.iter_mut().for_each(|vara| vara.handle_snr(burst.quality.snr_db));
-            Setup::of(burst)
+            let now = self.moment();
+            self.services.handle_burst(burst, &mut self.link, now, &self.listener.feed);
+            frame::sender(burst)
                 .into_iter()
-                .for_each(|frame| self.note_heard(frame.sender().to_string(), &burst.quality));
+                .for_each(|call| self.note_heard(call.to_string(), &burst.quality));
         }
         for heard in self.link.with(|ardop: &mut Ardop, _| ardop.take_heard()) {
             heard.sender().into_iter().for_each(|call| self.note_heard(call.to_string(), &heard.quality));
@@ -185,10 +194,44 @@ impl<'a> Engine<'a> {
         self.heard.insert(0, (call, quality.snr_db, self.driver.now()));
     }
 
+    fn moment(&self) -> Moment {
+        Moment { wall: Instant::now(), samples: self.driver.now() }
+    }
+
+    /// Works the dial, and stops the transmitter if the meters say so.
+    fn serve_rig(&mut self, step: Duration) {
+        let Some(rig) = &mut self.rig else { return };
+        let patience = if self.audio.latency_ms().is_some() { Duration::ZERO } else { step };
+        let must_stop = rig.serve(
+            &mut self.link,
+            self.keyed.filter(|_| self.driver.is_keyed()),
+            patience,
+            &self.listener.feed,
+        );
+        let status = &rig.status;
+        if self.services.radio.as_ref() != Some(status) {
+            let old = self.services.radio.replace(status.clone()).unwrap_or_default();
+            self.listener.set_dial(status.dial_khz);
+            let is_chosen = status.scanning && !self.link.is_linked();
+            if status.dial_khz.is_some()
+                && (status.dial_khz != old.dial_khz && !is_chosen || status.mode != old.mode)
+            {
+                self.listener.log(Record::Dial { mode: status.mode.clone() }, None);
+            }
+        }
+        if must_stop {
+            self.obey(Command::Cut);
+            // A link that has other frequencies goes to one of them.
+            if !self.link.mac.dial.is_scanning {
+                self.link.give_up();
+            }
+        }
+    }
+
     fn serve(&mut self) -> Vec<Command> {
-        let now = Moment { wall: Instant::now(), samples: self.driver.now() };
+        let now = self.moment();
         let commands = self.services.serve(&mut self.link, now, &self.listener.feed);
-        self.services.records.drain(..).for_each(|record| self.listener.log(record));
+        self.services.records.drain(..).for_each(|(record, hz)| self.listener.log(record, hz));
         let (operators, feed) = (&mut self.services.operators, &mut self.listener.feed);
         feed.is_watched = self.has_own_screen || operators.is_watched();
         operators.take_switches().into_iter().for_each(|switch| feed.press(switch.control()));
@@ -205,10 +248,15 @@ impl<'a> Engine<'a> {
         while let Some(change) = self.driver.poll_ptt() {
             let was_keyed = self.transmitter.is_keyed();
             let result = match change {
-                PttChange::Key(audio) => self
-                    .transmitter
-                    .start(self.audio.as_mut(), audio)
-                    .inspect_err(|_| self.driver.end_keying(&mut self.link, Outcome::Failed)),
+                PttChange::Key(audio) => {
+                    self.keyed = Some(Keyed {
+                        since: self.driver.now(),
+                        until: self.driver.now() + audio.len() as u64,
+                    });
+                    self.transmitter
+                        .start(self.audio.as_mut(), audio)
+                        .inspect_err(|_| self.driver.end_keying(&mut self.link, Outcome::Failed))
+                }
                 PttChange::Unkey => self.transmitter.stop(self.audio.as_mut()),
             };
             let is_keyed = self.transmitter.is_keyed();
@@ -253,6 +301,8 @@ impl<'a> Engine<'a> {
             callsign: self.link.settings.callsigns.first().map(ToString::to_string),
             owner: self.services.owner().map(str::to_owned),
             heard: self.heard.clone(),
+            radio: self.services.radio.clone(),
+            bulletin: self.services.operators.bulletin.clone(),
             is_tuning: self.driver.is_tuning(),
             link: self.link.progress(),
             is_keyed: self.transmitter.is_keyed(),

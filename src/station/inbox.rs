@@ -101,6 +101,14 @@ impl Store for Inbox {
         self.open.as_mut().ok_or(Refusal::CannotWrite)?.write_all(bytes).map_err(refusal)
     }
 
+    fn put(&mut self, name: &str, content: &[u8]) -> Result<String, Refusal> {
+        let (offer, mut other) =
+            (Offer::new(name, content), Self::new(self.folder.clone(), self.limit_bytes));
+        let held = other.open(&offer)?;
+        other.append(content.get(held as usize..).unwrap_or_default())?;
+        other.finish(&offer)
+    }
+
     fn finish(&mut self, offer: &Offer) -> Result<String, Refusal> {
         let mut file = self.open.take().ok_or(Refusal::CannotWrite)?;
         let hash = file.sync_all().and_then(|()| hash_of(&mut file)).map_err(refusal)?;

@@ -14,11 +14,12 @@ use super::watch::Watch;
 use crate::audio::{Format, WavWriter};
 use crate::dsp::level::db;
 use crate::dsp::{SAMPLE_RATE_HZ, ms, seconds};
+use crate::mac::frame;
 use crate::mac::setup::Setup;
 use crate::mac::spectrum::Analyser;
 use crate::modem::packet::{PacketMode, PacketReceiver, Reception, ax25};
 use crate::modem::{Event, Lateness, Options, Quality, ardop};
-use crate::station::logbook::{Logbook, Record};
+use crate::station::logbook::{Entry, Logbook, Record};
 use crate::system::files::{self, Output};
 
 /// With this much audio waiting, the decoder cuts its iterations.
@@ -138,8 +139,19 @@ impl Listener {
         Logbook::open(path).map(|log| self.watch.log = Some(log))
     }
 
-    pub fn log(&mut self, record: Record) {
-        self.watch.record(self.feed.time_s, record, &self.feed);
+    /// Logs what has happened, on the dial's frequency unless another is given.
+    pub fn log(&mut self, record: Record, hz: Option<u64>) {
+        match hz {
+            Some(hz) => self.watch.write(
+                Entry { khz: Some(hz as f64 / 1e3), ..Entry::new(self.feed.time_s, record) },
+                &self.feed,
+            ),
+            None => self.watch.record(self.feed.time_s, record, &self.feed),
+        }
+    }
+
+    pub fn set_dial(&mut self, khz: Option<f64>) {
+        self.watch.set_dial(khz);
     }
 
     /// Says that the audio is a recording, parts of which may come again and must count only once.
@@ -369,13 +381,10 @@ impl Listener {
         let Event::Burst(burst) = event else { return };
         if let Some(frame) = Setup::of(burst) {
             self.feed.log(format_args!("Heard: {frame} ({:.0} dB).", burst.quality.snr_db));
+        }
+        if let Some(call) = frame::sender(burst) {
             let header = burst.announcement;
-            self.log_heard(
-                header.start_sample,
-                frame.sender().to_string(),
-                header.mode.name(),
-                &burst.quality,
-            );
+            self.log_heard(header.start_sample, call.to_string(), header.mode.name(), &burst.quality);
         }
         let clock_ppm =
             burst.quality.clock_ppm.filter(|ppm| ppm.abs() > EXTREME_CLOCK_PPM && burst.payload().is_some());

@@ -6,7 +6,6 @@
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::path::Path;
-use std::time::{SystemTime, UNIX_EPOCH};
 
 use serde::{Deserialize, Serialize};
 
@@ -32,6 +31,18 @@ pub enum Record {
         offset_hz: f32,
     },
     Ping(PingResult),
+    /// The radio has been tuned, other than by a scan, or has changed its mode.
+    Dial {
+        mode: Option<String>,
+    },
+    /// The peak SNR each way on one frequency. Both are left out if the station was not found there.
+    Sounded {
+        call: String,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        there_db: Option<f32>,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        back_db: Option<f32>,
+    },
     Connected {
         caller: String,
         callee: String,
@@ -113,6 +124,9 @@ pub struct Entry {
     pub utc: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub unix_s: Option<u64>,
+    /// The dial frequency, if it is known.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub khz: Option<f64>,
     /// Its place in the audio.
     pub time_s: f64,
 }
@@ -120,11 +134,11 @@ pub struct Entry {
 impl Entry {
     /// An entry with no date.
     pub fn new(time_s: f64, record: Record) -> Self {
-        Self { record, utc: None, unix_s: None, time_s: (time_s * 1000.0).round() / 1000.0 }
+        Self { record, utc: None, unix_s: None, khz: None, time_s: (time_s * 1000.0).round() / 1000.0 }
     }
 
     pub fn dated_now(self) -> Self {
-        let unix_s = SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |since| since.as_secs());
+        let unix_s = super::clock::unix_s();
         Self { utc: Some(utc(unix_s)), unix_s: Some(unix_s), ..self }
     }
 

@@ -1,14 +1,18 @@
 //! The threads and queues that join audio, modem, link, radio and host ports.
 
 pub mod audio_io;
+pub mod clock;
 pub mod control;
 mod engine;
+pub mod history;
 mod inbox;
 mod listener;
 pub mod logbook;
 pub mod operators;
 pub mod pipeline;
 pub mod player;
+pub mod post;
+pub mod rig;
 mod services;
 pub mod sight;
 pub mod stream;

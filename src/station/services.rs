@@ -2,10 +2,11 @@
 
 use super::logbook::{PingResult, Record};
 use super::operators::{self, Context};
-use super::telemetry::Feed;
+use super::telemetry::{Feed, RadioStatus};
 use crate::app::transfer::Store;
 use crate::host::vara::Moment;
 use crate::host::{ardop, kiss, vara};
+use crate::modem::Received;
 use crate::protocol::sounding::PingEvent;
 use crate::protocol::{Ending, Indication, Notice};
 use crate::stack::{Command, Link};
@@ -16,14 +17,15 @@ pub struct Services<'a> {
     pub ardop: Option<ardop::Server>,
     pub kiss: Option<kiss::Server>,
     pub operators: operators::Server,
-    /// What has happened that belongs in the log.
-    pub(super) records: Vec<Record>,
+    /// What has happened that belongs in the log, with its frequency if that is not the present one.
+    pub(super) records: Vec<(Record, Option<u64>)>,
+    pub(super) radio: Option<RadioStatus>,
     store: &'a mut (dyn Store + Send + 'static),
 }
 
 impl<'a> Services<'a> {
     pub fn new(operators: operators::Server, store: &'a mut (dyn Store + Send + 'static)) -> Self {
-        Self { vara: None, ardop: None, kiss: None, operators, records: Vec::new(), store }
+        Self { vara: None, ardop: None, kiss: None, operators, records: Vec::new(), radio: None, store }
     }
 
     /// Hands out what the link has to tell, and moves everyone's data.
@@ -32,7 +34,7 @@ impl<'a> Services<'a> {
             self.handle_notice(&notice, link, now, feed);
         }
         while let Some(indication) = link.poll_indication() {
-            self.handle_indication(indication, feed);
+            self.handle_indication(indication, link, now, feed);
         }
         match self.kiss.as_mut().map(|kiss| kiss.serve(link)).unwrap_or_default()[..] {
             [] => {}
@@ -70,23 +72,33 @@ impl<'a> Services<'a> {
         match notice {
             Notice::Connected { caller, callee, .. } => {
                 feed.log(format_args!("Connected: {caller} to {callee}."));
-                self.records
-                    .push(Record::Connected { caller: caller.to_string(), callee: callee.to_string() });
+                self.records.push((
+                    Record::Connected { caller: caller.to_string(), callee: callee.to_string() },
+                    None,
+                ));
             }
             Notice::Ended(ending) => {
                 let (report, progress) =
                     (if *ending == Ending::Closed { Feed::log } else { Feed::warn }, link.progress());
                 report(feed, format!("Disconnected: {ending}."));
-                self.records.push(Record::Disconnected {
-                    peer: progress.peer.map(|peer| peer.to_string()),
-                    reason: ending.to_string(),
-                    sent_bytes: progress.sent_bytes,
-                    received_bytes: progress.received_bytes,
-                });
+                self.records.push((
+                    Record::Disconnected {
+                        peer: progress.peer.map(|peer| peer.to_string()),
+                        reason: ending.to_string(),
+                        sent_bytes: progress.sent_bytes,
+                        received_bytes: progress.received_bytes,
+                    },
+                    None,
+                ));
             }
             Notice::Datagram(frame) => self.kiss.iter_mut().for_each(|kiss| kiss.deliver(frame)),
             _ => {}
         }
+    }
+
+    pub(super) fn handle_burst(&mut self, burst: &Received, link: &mut Link, now: Moment, feed: &Feed) {
+        self.vara.iter_mut().for_each(|vara| vara.handle_snr(burst.quality.snr_db));
+        self.with_operators(link, now, feed, |operators, context| operators.handle_burst(burst, context));
     }
 
     /// Whose the link or call is.
@@ -94,7 +106,7 @@ impl<'a> Services<'a> {
         self.operators.owner(self.is_hosts())
     }
 
-    fn handle_indication(&mut self, indication: Indication, feed: &Feed) {
+    fn handle_indication(&mut self, indication: Indication, link: &mut Link, now: Moment, feed: &Feed) {
         match indication {
             Indication::DatagramSent(ticket) => {
                 self.kiss.iter_mut().for_each(|kiss| kiss.acknowledge(ticket))
@@ -104,8 +116,19 @@ impl<'a> Services<'a> {
             }
             Indication::Ping(call, event) => {
                 let result = PingResult::new(call, event);
-                self.records.push(Record::Ping(result.clone()));
+                self.records.push((Record::Ping(result.clone()), None));
                 self.operators.handle_ping(result, feed.time_s);
+            }
+            other => {
+                if let Indication::Sounded { call, hz, levels_db } = other {
+                    let [there_db, back_db] =
+                        levels_db.map_or([None; 2], |levels_db| levels_db.map(|db| Some(db.round())));
+                    self.records
+                        .push((Record::Sounded { call: call.to_string(), there_db, back_db }, Some(hz)));
+                }
+                self.with_operators(link, now, feed, |operators, context| {
+                    operators.handle_indication(other, context)
+                })
             }
         }
     }
@@ -123,6 +146,9 @@ impl<'a> Services<'a> {
         work: impl FnOnce(&mut operators::Server, &mut Context) -> T,
     ) -> T {
         let is_hosts = self.is_hosts();
-        work(&mut self.operators, &mut Context { link, store: self.store, feed, wall, now, is_hosts })
+        work(
+            &mut self.operators,
+            &mut Context { link, store: self.store, feed, wall, now, is_hosts, radio: self.radio.as_ref() },
+        )
     }
 }

@@ -12,7 +12,7 @@ use super::stream::Piece;
 use super::tally::Tally;
 use crate::modem::Event;
 use crate::modem::packet::Reception;
-use crate::protocol::Progress;
+use crate::protocol::{BulletinReport, Progress};
 use crate::survey::Figures;
 
 const DEPTH: usize = 512;
@@ -92,6 +92,26 @@ pub struct StationStatus {
     /// What is wrong with the sound card or the PTT.
     pub fault: Option<String>,
     pub transfer: Option<Transfer>,
+    #[serde(default)]
+    pub radio: Option<RadioStatus>,
+    #[serde(default)]
+    pub bulletin: Option<BulletinReport>,
+}
+
+/// What is known of the radio.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct RadioStatus {
+    pub dial_khz: Option<f64>,
+    pub mode: Option<String>,
+    pub filter_hz: Option<u32>,
+    /// Of the last transmission.
+    pub swr: Option<f32>,
+    pub alc: Option<f32>,
+    /// Whether the station is choosing the frequency itself.
+    pub scanning: bool,
+    /// What is wrong, as a clause.
+    pub warning: Option<String>,
 }
 
 /// Files on their way.

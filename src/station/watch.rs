@@ -15,6 +15,9 @@ const CARRIER_STEPS: usize = 8;
 
 pub struct Watch {
     pub log: Option<Logbook>,
+    /// The dial, and whether it has moved since the channel was last logged.
+    khz: Option<f64>,
+    has_moved: bool,
     surveyor: Surveyor,
     /// Oldest first.
     recent: VecDeque<Reading>,
@@ -27,6 +30,8 @@ impl Default for Watch {
     fn default() -> Self {
         Self {
             log: None,
+            khz: None,
+            has_moved: false,
             surveyor: Surveyor::new(STEP_S),
             recent: VecDeque::new(),
             unlogged_steps: 0,
@@ -59,8 +64,18 @@ impl Watch {
         self.recent.clear();
     }
 
+    pub fn set_dial(&mut self, khz: Option<f64>) {
+        self.has_moved |= std::mem::replace(&mut self.khz, khz).is_some_and(|old_khz| Some(old_khz) != khz);
+    }
+
+    /// Figures that were measured on several frequencies are logged with none.
     pub fn record(&mut self, time_s: f64, record: Record, feed: &Feed) {
-        if let Some(warning) = self.log.as_mut().and_then(|log| log.write(Entry::new(time_s, record))) {
+        let is_mixed = matches!(record, Record::Channel { .. }) && std::mem::take(&mut self.has_moved);
+        self.write(Entry { khz: self.khz.filter(|_| !is_mixed), ..Entry::new(time_s, record) }, feed);
+    }
+
+    pub fn write(&mut self, entry: Entry, feed: &Feed) {
+        if let Some(warning) = self.log.as_mut().and_then(|log| log.write(entry)) {
             feed.warn(warning);
         }
     }

@@ -117,6 +117,25 @@ impl Write for Output {
     }
 }
 
+/// At most the first so many bytes of a regular file.
+pub fn read_start(path: &Path, limit_bytes: u64) -> io::Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    if fs::metadata(path)?.is_file() {
+        File::open(path)?.take(limit_bytes).read_to_end(&mut bytes)?;
+    }
+    Ok(bytes)
+}
+
+/// [`write`], into a folder that is made if need be; and its name too would outlast a power cut.
+pub fn write_durably(path: &Path, bytes: &[u8]) -> io::Result<()> {
+    let folder = path.parent().unwrap_or(Path::new("."));
+    fs::create_dir_all(folder)?;
+    write(path, bytes)?;
+    // Windows cannot open a folder, and needs no more.
+    let _ = File::open(folder).and_then(|folder| folder.sync_all());
+    Ok(())
+}
+
 /// Writes a whole file, or leaves what was there.
 pub fn write(path: &Path, bytes: &[u8]) -> io::Result<()> {
     let mut output = Output::create(path)?;

@@ -57,6 +57,28 @@ pub fn printable_lines(text: &str) -> String {
     text.replace("\r\n", "\n").split('\n').map(printable).collect::<Vec<_>>().join("\n")
 }
 
+/// A file's name in at most this many bytes. It is cut before its extension, if that is short.
+pub fn shorten_name(name: &str, max_bytes: usize) -> String {
+    let dot = name.rfind('.').filter(|dot| name.len() - dot <= max_bytes.min(16)).unwrap_or(name.len());
+    let (stem, extension) = name.split_at(dot);
+    let end = (0..=stem.len().min(max_bytes - extension.len()))
+        .rfind(|&end| stem.is_char_boundary(end))
+        .unwrap_or(0);
+    [&stem[..end], extension].concat()
+}
+
+/// A dial frequency, to as many places as it has, and one at least.
+pub fn kilohertz(hz: u64) -> String {
+    let places = if hz.is_multiple_of(100) {
+        1
+    } else if hz.is_multiple_of(10) {
+        2
+    } else {
+        3
+    };
+    format!("{:.places$}", hz as f64 / 1e3)
+}
+
 /// A duration as `mm:ss`, or `h:mm:ss` from an hour on.
 pub fn clock(duration_s: f64) -> String {
     let (hours, minutes, seconds) =

@@ -6,6 +6,7 @@ mod constellation;
 mod figures;
 mod log;
 mod model;
+mod net;
 mod operator;
 mod paths;
 mod prompts;
@@ -23,7 +24,7 @@ use std::time::{Duration, Instant};
 use crossbeam_channel::{Receiver, RecvTimeoutError, TryRecvError, bounded};
 use crossterm::event::{self, Event, KeyCode, KeyEvent};
 use model::Model;
-use operator::{Operator, Situation, is_control};
+use operator::{Focus, Operator, Situation, is_control};
 use terminal::Terminal;
 use theme::Theme;
 
@@ -34,6 +35,7 @@ use crate::system::stop::Stop;
 const FRAME_INTERVAL: Duration = Duration::from_millis(200);
 /// Telemetry is collected more often than it is drawn, so that fast playback does not fill its queue.
 const COLLECT_INTERVAL: Duration = Duration::from_millis(50);
+const REFRESH_INTERVAL: Duration = Duration::from_secs(1);
 const SEEK_S: f64 = 10.0;
 
 /// Whether there is a terminal to draw on.
@@ -61,7 +63,7 @@ pub fn show(subject: Subject, stop: &Stop) -> io::Result<()> {
     let (mut terminal, theme, mut model) =
         (Terminal::enter()?, Theme::from_environment(), Model::new(subject.title));
     (model.operator, model.has_radio) = (subject.client.map(|_| Operator::default()), subject.has_radio);
-    let (events, mut next_frame) = (terminal_events(), Instant::now());
+    let (events, mut next_frame, mut next_refresh) = (terminal_events(), Instant::now(), Instant::now());
     while !if subject.has_radio { stop.is_insisted() } else { stop.is_asked() } {
         loop {
             match subject.console.telemetry.try_recv() {
@@ -76,6 +78,14 @@ pub fn show(subject: Subject, stop: &Stop) -> io::Result<()> {
         }
         if Instant::now() >= next_frame && events.is_empty() {
             next_frame = Instant::now() + FRAME_INTERVAL;
+            let net = model
+                .operator
+                .as_ref()
+                .filter(|operator| operator.focus == Focus::Net && Instant::now() >= next_refresh);
+            if let Some((operator, client)) = net.zip(subject.client) {
+                next_refresh = Instant::now() + REFRESH_INTERVAL;
+                let _ = client.orders.try_send(operator.net.refresh());
+            }
             terminal.0.draw(|frame| screen::draw(frame.area(), frame.buffer_mut(), &model, theme))?;
         }
         match events.recv_timeout(COLLECT_INTERVAL) {

@@ -8,9 +8,10 @@ use crossterm::event::{KeyCode, KeyEvent};
 pub use field::{Field, is_control};
 
 use super::log::{Entry, Weight, remember};
+use super::net::Net;
 use crate::app::transfer::MAX_FILE_BYTES;
 use crate::mac::Callsign;
-use crate::station::operators::{File, LinkState, Order, Report};
+use crate::station::operators::{BulletinOrder, File, LinkState, Order, Report};
 use crate::system::files;
 
 const PAGE_LINES: usize = 5;
@@ -26,8 +27,24 @@ pub enum Focus {
     Callsign(Field, Option<File>),
     /// A file's path, and the names that it could be completed to.
     Path(Field, Vec<String>),
+    /// A line for [`Operator::destination`].
+    Text(Field),
+    Frequency(Field),
+    /// The roster, the mail and the frequencies.
+    Net,
     /// An order that transmits at a single key, so it is asked about first.
     Confirm(&'static str, Order),
+}
+
+/// Where the text or file that is being asked for will go.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub enum Destination {
+    #[default]
+    Link,
+    /// To this group, or to all.
+    Bulletin(Option<String>),
+    /// The addressee, once that has been given.
+    Post(Option<String>),
 }
 
 /// What the screen knows of the station, for the keys that depend on it.
@@ -51,6 +68,8 @@ pub struct Operator {
     pub has_chat: bool,
     /// Why the last key did nothing.
     pub complaint: Option<String>,
+    pub destination: Destination,
+    pub net: Net,
     peer: String,
 }
 
@@ -92,7 +111,16 @@ impl Operator {
                 (Weight::Warning, format!("Did not deliver {name}: {problem}."))
             }
             Report::Received { name, .. } => (Weight::Notable, format!("Received {name}.")),
-            Report::Ok | Report::Status(_) | Report::Cq { .. } | Report::Ping { .. } => return,
+            Report::GroupText { from, group, text } => {
+                self.shows_chat = true;
+                (Weight::Text, format!("{from} to {}: {text}", if group.is_empty() { "all" } else { &group }))
+            }
+            Report::Posted { to, name, .. } => {
+                self.shows_chat = true;
+                (Weight::Notable, format!("{name} is in the outbox for {to}."))
+            }
+            Report::Delivered { to, name, .. } => (Weight::Notable, format!("Delivered {name} to {to}.")),
+            other => return self.net.take(other),
         };
         if self.shows_chat {
             remember(&mut self.chat, Entry::new(time_s, weight, &text));
@@ -103,6 +131,13 @@ impl Operator {
     pub fn handle_key(&mut self, key: KeyEvent, situation: &Situation) -> Result<Option<Order>, KeyEvent> {
         self.complaint = None;
         match (key.code, is_control(key), &self.focus) {
+            (code, _, Focus::Net) => {
+                let order = self.net.handle_key(code);
+                if order.is_none() {
+                    self.leave_prompt();
+                }
+                return Ok(order.flatten());
+            }
             (KeyCode::PageUp, ..) => {
                 self.scroll = (self.scroll + PAGE_LINES).min(self.chat.len().saturating_sub(1))
             }
@@ -114,6 +149,11 @@ impl Operator {
                 return Ok(Some(Order::HangUp));
             }
             (KeyCode::Char('f'), true, _) | (KeyCode::Char('f'), _, Focus::Commands) => {
+                if let (Focus::Text(field), Destination::Bulletin(group)) =
+                    (&self.focus, &mut self.destination)
+                {
+                    *group = split_group(&field.text()).0;
+                }
                 self.focus = Focus::Path(Field::default(), Vec::new())
             }
             (KeyCode::Esc, _, Focus::Commands | Focus::Chat) => {
@@ -123,6 +163,19 @@ impl Operator {
             (code, false, Focus::Commands) => {
                 self.focus = match code {
                     KeyCode::Char('c') => Focus::Callsign(Field::default(), None),
+                    KeyCode::Char('B') => {
+                        self.destination = Destination::Bulletin(None);
+                        Focus::Text(Field::default())
+                    }
+                    KeyCode::Char('p') => {
+                        self.destination = Destination::Post(None);
+                        Focus::Callsign(Field::default(), None)
+                    }
+                    KeyCode::Char('F') => Focus::Frequency(Field::default()),
+                    KeyCode::Char('m') => {
+                        self.focus = Focus::Net;
+                        return Ok(Some(self.net.refresh()));
+                    }
                     KeyCode::Char('C') => Focus::Confirm("Call CQ?", Order::Cq),
                     KeyCode::Char('t') => Focus::Confirm("Transmit a tuning tone?", Order::Tune { on: true }),
                     KeyCode::Enter if self.has_chat => Focus::Chat,
@@ -157,8 +210,16 @@ impl Operator {
                 *field = Field::new(situation.heard.get(at.map_or(0, |at| (at + step) % count))?);
             }
             (Focus::Callsign(field, file), KeyCode::Enter) => match field.text().parse::<Callsign>() {
+                Ok(call) if self.destination == Destination::Post(None) && file.is_none() => {
+                    (self.destination, self.focus) =
+                        (Destination::Post(Some(call.to_string())), Focus::Text(Field::default()))
+                }
                 Ok(call) => {
                     let (to, file) = (call.to_string(), file.take());
+                    if self.destination == Destination::Post(None) {
+                        self.destination = Destination::Post(Some(to));
+                        return self.deliver(file.into_iter().collect(), None);
+                    }
                     self.leave_prompt();
                     return Some(match file {
                         Some(file) => Order::Send { to: Some(to), files: vec![file] },
@@ -171,7 +232,12 @@ impl Operator {
                 *names = Some(field.complete_path()).filter(|names| names.len() > 1).unwrap_or_default()
             }
             (Focus::Path(field, _), KeyCode::Enter) => match read(field) {
-                Ok(file) if self.has_chat => {
+                Ok(file)
+                    if matches!(self.destination, Destination::Bulletin(_) | Destination::Post(Some(_))) =>
+                {
+                    return self.deliver(vec![file], None);
+                }
+                Ok(file) if self.has_chat && self.destination == Destination::Link => {
                     remember(
                         &mut self.chat,
                         Entry::new(situation.time_s, Weight::Notable, &format!("Sending {}.", file.name)),
@@ -182,20 +248,65 @@ impl Operator {
                 Ok(file) => self.focus = Focus::Callsign(Field::default(), Some(file)),
                 Err(problem) => self.complaint = Some(problem),
             },
-            (Focus::Callsign(field, _) | Focus::Path(field, _), _) => field.edit(key),
+            (Focus::Text(field), KeyCode::Enter) if !field.text().trim().is_empty() => {
+                let mut text = field.text();
+                if let Destination::Bulletin(group) = &mut self.destination {
+                    (*group, text) = split_group(&text);
+                }
+                return self.deliver(Vec::new(), Some(text));
+            }
+            (Focus::Frequency(field), KeyCode::Enter) => match Some(field.text().trim().to_owned())
+                .filter(|text| !text.is_empty())
+                .map(|text| text.parse())
+                .transpose()
+            {
+                Ok(khz) => {
+                    self.leave_prompt();
+                    return Some(Order::Frequency { khz });
+                }
+                Err(_) => self.complaint = Some("give the dial in kHz, as 7101.5".into()),
+            },
+            (
+                Focus::Callsign(field, _)
+                | Focus::Path(field, _)
+                | Focus::Text(field)
+                | Focus::Frequency(field),
+                _,
+            ) => field.edit(key),
             (Focus::Confirm(_, order), code) => {
                 let order = matches!(code, KeyCode::Char('y' | 'Y') | KeyCode::Enter).then(|| order.clone());
                 self.leave_prompt();
                 return order;
             }
-            (Focus::Commands, _) => {}
+            (Focus::Commands | Focus::Net, _) => {}
         }
         None
     }
 
+    /// The order for a bulletin or a post.
+    fn deliver(&mut self, files: Vec<File>, text: Option<String>) -> Option<Order> {
+        let destination = self.destination.clone();
+        self.leave_prompt();
+        match destination {
+            Destination::Bulletin(group) => {
+                Some(Order::Bulletin(BulletinOrder { files, text, group, ..Default::default() }))
+            }
+            Destination::Post(to) => Some(Order::Post { to: to?, files, text, hours: None }),
+            Destination::Link => None,
+        }
+    }
+
     fn leave_prompt(&mut self) {
+        self.destination = Destination::Link;
         self.focus = if self.has_chat { Focus::Chat } else { Focus::Commands };
     }
+}
+
+/// The group that a line starts with, as `@ARES`, and the rest.
+fn split_group(line: &str) -> (Option<String>, String) {
+    let Some(rest) = line.trim_start().strip_prefix('@') else { return (None, line.into()) };
+    let (group, text) = rest.split_once(' ').unwrap_or((rest, ""));
+    (Some(group.into()), text.into())
 }
 
 /// It is read here, by whoever is at the keyboard: the station is never given a path.
@@ -245,6 +356,25 @@ mod tests {
         );
         assert!(press(&mut operator, "thy Cyst\r").is_empty());
         assert_eq!(press(&mut operator, "\x1btnCy"), [Order::Cq]);
+    }
+
+    #[test]
+    fn bulletins_posts_and_the_dial_each_have_a_key() {
+        let (mut operator, text) = (Operator::default(), |text: &str| Some(text.to_owned()));
+        let bulletin = BulletinOrder { text: text("net at 7"), group: text("ares"), ..Default::default() };
+        assert_eq!(press(&mut operator, "B@ares net at 7\r"), [Order::Bulletin(bulletin)]);
+        assert_eq!(
+            press(&mut operator, "p\t\rqrv\r"),
+            [Order::Post { to: "N0CCC".into(), files: Vec::new(), text: text("qrv"), hours: None }]
+        );
+        assert_eq!(
+            press(&mut operator, "F7101.5\rF\r"),
+            [Some(7101.5), None].map(|khz| Order::Frequency { khz })
+        );
+        assert_eq!(
+            press(&mut operator, "m\t\x1bp\x1bcn0x\r"),
+            [Order::Inbox, Order::Outbox, Order::Call { to: "N0X".into() }]
+        );
     }
 
     #[test]

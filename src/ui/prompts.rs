@@ -11,21 +11,24 @@ use ratatui::widgets::{Clear, Paragraph, Widget, Wrap};
 use super::figures::size;
 use super::log;
 use super::model::Model;
-use super::operator::{Field, Focus, Operator};
+use super::operator::{Destination, Field, Focus, Operator};
 use super::theme::{Ink, Theme};
 use crate::dsp::seconds;
+use crate::protocol::BulletinReport;
 use crate::station::telemetry::Transfer;
 use crate::text::{clock, printable};
 
 const POPUP_COLUMNS: u16 = 62;
 const CHOICES: usize = 8;
-const OPERATING_KEYS: [(&str, &str); 8] = [
+const OPERATING_KEYS: [(&str, &str); 10] = [
     ("c", "call a station for a chat; ↑ ↓ pick one that was heard"),
     ("Enter", "type in the chat; Esc returns to these keys"),
     ("f  Ctrl-F", "send a file, in the chat or to a station's inbox"),
     ("h  Ctrl-D", "hang up; a second time drops the link at once"),
-    ("C", "call CQ"),
-    ("t", "tuning tone on and off"),
+    ("B  p", "send a bulletin or a line to all; post mail that waits"),
+    ("m", "inbox, outbox, roster and frequencies"),
+    ("F", "set the dial, or scan again"),
+    ("C  t", "call CQ; tuning tone on and off"),
     ("PgUp PgDn", "scroll the chat"),
     ("", ""),
 ];
@@ -60,11 +63,41 @@ pub fn progress(area: Rect, buffer: &mut Buffer, transfer: &Transfer, theme: The
     Line::from_iter([Span::from(" ")].into_iter().chain(bar).chain([words.into()])).render(area, buffer);
 }
 
+/// The bulletin that is being sent.
+pub fn bulletin(area: Rect, buffer: &mut Buffer, report: &BulletinReport, theme: Theme) {
+    let BulletinReport { name, sent_s, planned_s, served, lacking, .. } = report;
+    let words = format!(
+        " Bulletin {}: {sent_s} of {planned_s} s; {} have it, {} lack it",
+        printable(name),
+        served.len(),
+        lacking.len()
+    );
+    Line::from(theme.span(words, Ink::Good)).render(area, buffer);
+}
+
 /// The question that is being asked, if one is, over the middle of the screen.
 pub fn question(area: Rect, buffer: &mut Buffer, model: &Model, operator: &Operator, theme: Theme) {
     let (width, label) = (POPUP_COLUMNS - 2, |text: &str| Line::from(theme.span(text, Ink::Label)));
     let (title, mut lines) = match &operator.focus {
         Focus::Commands | Focus::Chat => return,
+        Focus::Net => return operator.net.draw(area, buffer, theme),
+        Focus::Text(typed) => {
+            let (title, hint) = match &operator.destination {
+                Destination::Post(to) => (
+                    format!("Post to {}", to.as_deref().unwrap_or_default()),
+                    " Ctrl-F posts a file instead.",
+                ),
+                _ => ("Bulletin".into(), " Start with @NAME for a group. Ctrl-F sends a file instead."),
+            };
+            (title, vec![field(" Text: ", typed, true, width, theme), label(hint)])
+        }
+        Focus::Frequency(typed) => (
+            "Dial".into(),
+            vec![
+                field(" kHz: ", typed, true, width, theme),
+                label(" Leave it empty to scan --frequencies again."),
+            ],
+        ),
         Focus::Confirm(question, _) => ("Transmit".into(), vec![format!(" {question} (y/n)").into()]),
         Focus::Path(typed, names) => {
             let mut lines = vec![field(" File: ", typed, true, width, theme)];
@@ -90,7 +123,8 @@ pub fn question(area: Rect, buffer: &mut Buffer, model: &Model, operator: &Opera
                     if chosen == Some(index) { line.reversed() } else { line }
                 },
             ));
-            (file.as_ref().map_or("Call".into(), |file| format!("Send {} to", printable(&file.name))), lines)
+            let doing = if operator.destination == Destination::Link { "Call" } else { "Post to" };
+            (file.as_ref().map_or(doing.into(), |file| format!("Send {} to", printable(&file.name))), lines)
         }
     };
     let complaint = operator.complaint.as_ref().map(|complaint| format!(" {}", printable(complaint)));

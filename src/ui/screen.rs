@@ -8,12 +8,13 @@ use ratatui::text::Line;
 use ratatui::widgets::{Paragraph, Widget, Wrap};
 
 use super::model::{Model, View};
+use super::net::Page;
 use super::operator::Focus;
 use super::theme::{Ink, Theme};
 use super::{channel, constellation, figures, log, paths, prompts, spectrum, tones};
 use crate::protocol::Phase;
-use crate::station::telemetry::StationStatus;
-use crate::text::{clock, printable};
+use crate::station::telemetry::{RadioStatus, StationStatus};
+use crate::text::{clock, kilohertz, printable};
 
 /// What the link panel keeps before the trend of the SNR gets any room.
 const LINK_ROWS: u16 = 9;
@@ -30,8 +31,23 @@ pub fn draw(area: Rect, buffer: &mut Buffer, model: &Model, theme: Theme) {
     }
     let station = model.status.station.as_ref().filter(|station| station.link.phase != Phase::Idle);
     let transfer = station.and_then(|station| station.transfer.as_ref());
-    let [header, body, progress, footer] =
-        Layout::vertical([Length(1), Fill(1), Length(transfer.is_some().into()), Length(1)]).areas(area);
+    let bulletin = model
+        .status
+        .station
+        .as_ref()
+        .and_then(|station| station.bulletin.as_ref())
+        .filter(|_| transfer.is_none());
+    let radio = model.status.station.as_ref().and_then(|station| station.radio.as_ref());
+    let [header, dial, body, progress, footer] = Layout::vertical([
+        Length(1),
+        Length(radio.is_some().into()),
+        Fill(1),
+        Length((transfer.is_some() || bulletin.is_some()).into()),
+        Length(1),
+    ])
+    .areas(area);
+    radio.into_iter().for_each(|radio| dial_line(radio, theme).render(dial, buffer));
+    bulletin.into_iter().for_each(|bulletin| prompts::bulletin(progress, buffer, bulletin, theme));
     let [left, right] =
         Layout::horizontal([Fill(1), Length(if area.width < 110 { 35 } else { 40 })]).areas(body);
     let bottom = Length((body.height / 4).clamp(5, 14));
@@ -126,6 +142,25 @@ fn heading(model: &Model, theme: Theme) -> Line<'static> {
     line
 }
 
+/// The dial, the mode and the meters, or what is wrong with them.
+fn dial_line(radio: &RadioStatus, theme: Theme) -> Line<'static> {
+    let dial = radio.dial_khz.map_or("–".into(), |khz| kilohertz((khz * 1e3).round() as u64));
+    let mut line =
+        Line::from(format!(" {dial} kHz {}", printable(radio.mode.as_deref().unwrap_or_default())).bold());
+    if let Some(warning) = &radio.warning {
+        line.push_span(theme.span(format!("  Radio: {}", printable(warning)), Ink::Bad));
+        return line;
+    }
+    let figures = [
+        radio.filter_hz.map(|hz| format!("filter {hz} Hz")),
+        radio.swr.map(|swr| format!("SWR {swr:.1}")),
+        radio.alc.map(|alc| format!("ALC {:.0}%", 100.0 * alc)),
+        radio.scanning.then(|| "automatic".into()),
+    ];
+    line.extend(figures.into_iter().flatten().map(|figure| theme.span(format!("  {figure}"), Ink::Label)));
+    line
+}
+
 fn state(station: &StationStatus) -> (String, Ink) {
     let peer = station.link.peer.map(|call| call.to_string()).unwrap_or_default();
     match (&station.fault, station.link.phase) {
@@ -182,7 +217,7 @@ fn keys(model: &Model, theme: Theme) -> Line<'static> {
             [&watching[..4], &[("space", "pause"), ("←→", "seek"), ("+-", "speed")]].concat()
         }
         None => watching.to_vec(),
-        Some((_, Focus::Commands | Focus::Chat, Some(complaint))) => {
+        Some((_, Focus::Commands | Focus::Chat | Focus::Net, Some(complaint))) => {
             return theme.span(format!(" No: {}.", printable(complaint)), Ink::Bad).into();
         }
         Some((_, Focus::Commands, _)) if is_tuning => vec![("t", "stop the tone"), ("q", "quit")],
@@ -190,7 +225,7 @@ fn keys(model: &Model, theme: Theme) -> Line<'static> {
             let talk = if operator.has_chat { ("Enter", "type") } else { ("c", "call") };
             [
                 &watching[..2],
-                &[talk, ("f", "file"), ("h", "hang up"), ("C", "CQ"), ("t", "tune")],
+                &[talk, ("f", "file"), ("h", "hang up"), ("m", "mail"), ("C", "CQ"), ("t", "tune")],
                 &watching[2..4],
             ]
             .concat()
@@ -207,6 +242,16 @@ fn keys(model: &Model, theme: Theme) -> Line<'static> {
             vec![("Enter", "call"), ("↑↓", "stations heard"), ("Esc", "cancel")]
         }
         Some((_, Focus::Path(..), _)) => vec![("Enter", "send"), ("Tab", "complete"), ("Esc", "cancel")],
+        Some((_, Focus::Text(_), _)) => vec![("Enter", "send"), ("Ctrl-F", "file"), ("Esc", "cancel")],
+        Some((_, Focus::Frequency(_), _)) => vec![("Enter", "tune"), ("Esc", "cancel")],
+        Some((operator, Focus::Net, _)) => match operator.net.page {
+            _ if operator.net.is_reading() => vec![("↑↓", "scroll"), ("Esc", "back")],
+            Page::Inbox => vec![("Tab", "next page"), ("↑↓", "choose"), ("Enter", "read"), ("Esc", "close")],
+            Page::Outbox => {
+                vec![("Tab", "next page"), ("↑↓", "choose"), ("x", "cancel the post"), ("Esc", "close")]
+            }
+            _ => vec![("Tab", "next page"), ("↑↓", "scroll"), ("Esc", "close")],
+        },
         Some((_, Focus::Confirm(..), _)) => vec![("y", "transmit"), ("Esc", "cancel")],
     };
     let key = |(key, action)| {

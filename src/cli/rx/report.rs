@@ -48,6 +48,7 @@ fn service_name(service: Service) -> &'static str {
         Service::LinkSetup => "link-setup",
         Service::LinkData => "link-data",
         Service::Kiss => "kiss",
+        Service::Bulletin => "bulletin",
         Service::TestPattern => "test-pattern",
     }
 }

@@ -3,6 +3,7 @@
 mod delivery;
 mod effort;
 mod errors;
+mod frequencies;
 mod link;
 mod papers;
 mod ratings;
@@ -47,6 +48,8 @@ enum Experiment {
     Ratings(ratings::Args),
     /// Two whole stations through the audio channel: throughput, or how often a link opens
     Link(link::Args),
+    /// Two stations that share several frequencies: finding the best, and moving a link
+    Frequencies(frequencies::Args),
     /// Which mode meets each row of a table of rates, SNRs and limits
     Targets(targets::Args),
     /// How fast this computer listens and decodes, on one core
@@ -75,6 +78,7 @@ impl Experiment {
             Self::Delivery(args) => args.run(runner),
             Self::Threshold(args) => args.run(runner),
             Self::Ratings(args) => args.run(runner),
+            Self::Frequencies(args) => args.run(runner),
             Self::Link(args) => args.run(runner),
             Self::Targets(args) => args.run(runner),
             Self::Speed(args) => Ok(args.run(runner)),

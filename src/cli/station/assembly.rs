@@ -15,6 +15,10 @@ use crate::protocol::{Settings, fits};
 use crate::radio::{self, Method, Ptt, Wiring};
 use crate::stack::Link;
 use crate::station::audio_io::{AudioIo, CardNames, Cards, LockStep, Pipe};
+use crate::station::clock;
+use crate::station::history::History;
+use crate::station::post::{self, PostOffice};
+use crate::station::rig::Rig;
 use crate::station::{self, Engine, Listener, Services, Transmitter, control, operators, telemetry};
 use crate::system::files;
 use crate::system::platform::refuse_suspension;
@@ -47,6 +51,9 @@ impl Options {
                 None
             },
             ignores_pings: self.ignore_pings,
+            groups: self.groups.clone(),
+            frequencies_hz: self.frequencies.clone().unwrap_or_default().0,
+            settle_ms: self.settle_ms,
             compress: !self.no_compression,
             morse_id: self.morse_id,
             timing: Timing { lead_ms: self.lead_ms, tail_ms: self.tail_ms, latency_ms: 0 },
@@ -111,14 +118,35 @@ impl Options {
     pub fn wiring(&self) -> Wiring {
         Wiring {
             method: self.ptt,
-            rigctld: self.rigctld.clone(),
-            flrig: self.flrig.clone(),
+            rigctld: self.rigctld.clone().unwrap_or_default(),
+            flrig: self.flrig.clone().unwrap_or_default(),
             data_input: self.ptt_data,
             device: self.ptt_device.clone(),
             inverted: self.ptt_invert,
             gpio: self.ptt_gpio,
             card: self.output.clone().or(self.audio.clone()).unwrap_or_default(),
         }
+    }
+
+    /// The station's mail, as it is on the disk.
+    pub fn post_office(&self) -> Outcome<PostOffice> {
+        let Settings { callsigns, seed, .. } = self.settings()?;
+        Ok(PostOffice::open(&post::folder(&self.inbox, callsigns[0]), callsigns[0], clock::unix_s(), seed))
+    }
+
+    /// The way to the radio's dial, if there is one.
+    fn rig(&self) -> Option<Rig> {
+        let has_list = self.frequencies.as_ref().is_some_and(|listed| !listed.0.is_empty());
+        let method = match (self.ptt, &self.rigctld, &self.flrig) {
+            (Method::Rigctld | Method::Flrig, ..) => self.ptt,
+            (_, None, Some(_)) => Method::Flrig,
+            (_, None, None) if !has_list => return None,
+            _ => Method::Rigctld,
+        };
+        Some(Rig::new(
+            radio::open_cat(method, &self.wiring()),
+            Some(self.swr_limit).filter(|&limit| limit > 0.0),
+        ))
     }
 
     /// For `tune`, which exists to find such things out.
@@ -162,6 +190,7 @@ impl<'a> Errand<'a> {
         options.refuse_host_ptt()?;
         let (mut server, entrance) = operators::Server::new(settings.callsigns[0]);
         server.is_temporary = true;
+        server.history = History::open(&post::folder(&options.inbox, settings.callsigns[0])).0;
         Ok((Self { options, settings, server }, entrance.connect("this command")))
     }
 
@@ -219,7 +248,8 @@ pub fn operate(
         listener.hear_packets(Some(mode));
     }
     let link = Link::new(settings);
-    let engine = Engine::new(io, transmitter, listener, link, services);
+    let mut engine = Engine::new(io, transmitter, listener, link, services);
+    engine.rig = options.rig();
     let console = match access.and_then(|access| access.server.as_ref()) {
         Some(server) => server.relay(console),
         None => console,

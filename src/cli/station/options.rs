@@ -9,16 +9,19 @@ use clap::{Arg, ArgAction, value_parser};
 use crate::audio::Side;
 use crate::audio::card::DEFAULT_BUFFER_MS;
 use crate::cli::channel::within;
+use crate::mac::dial::{MAX_FREQUENCIES, place};
 use crate::mac::{Callsign, Timing};
 use crate::modem::packet::{CENTRES_HZ, PacketMode};
 use crate::modem::{Band, Mode, UnknownMode};
 use crate::protocol::ardop::Upgrade;
+use crate::protocol::group_name;
 use crate::radio::Method;
 use crate::station::audio_io::OutputSide;
 
 const AUDIO: &str = "Audio";
 const RADIO: &str = "Radio";
 const LINK: &str = "Link";
+const NETS: &str = "Nets (station only)";
 const HOSTS: &str = "Host ports and inbox (station only)";
 
 #[derive(Clone, Debug, clap::Args)]
@@ -84,12 +87,23 @@ pub struct Options {
     /// How the radio is keyed
     #[arg(long, value_name = "METHOD", value_enum, ignore_case = true, default_value_t, help_heading = RADIO)]
     pub ptt: Method,
-    /// Where rigctld listens; host or port may be left out
-    #[arg(long, value_name = "HOST:PORT", default_value = "127.0.0.1:4532", help_heading = RADIO)]
-    pub rigctld: String,
-    /// Where flrig listens
-    #[arg(long, value_name = "HOST:PORT", default_value = "127.0.0.1:12345", help_heading = RADIO)]
-    pub flrig: String,
+    /// Where rigctld listens; host or port may be left out. Given, it works the dial whatever keys the
+    /// radio [default: 127.0.0.1:4532]
+    #[arg(long, value_name = "HOST:PORT", help_heading = RADIO)]
+    pub rigctld: Option<String>,
+    /// The same for flrig [default: 127.0.0.1:12345]
+    #[arg(long, value_name = "HOST:PORT", help_heading = RADIO)]
+    pub flrig: Option<String>,
+    /// Choose among these dial frequencies: scan them, call on them and move links between them.
+    /// Nothing is sent on any other
+    #[arg(long, value_name = "KHZ,...", help_heading = RADIO, value_parser = Frequencies::parse)]
+    pub frequencies: Option<Frequencies>,
+    /// The wait for an antenna tuner after each change of frequency
+    #[arg(long, value_name = "MS", default_value_t = 100, help_heading = RADIO, value_parser = value_parser!(u32).range(0..=10_000))]
+    pub settle_ms: u32,
+    /// Stop transmitting if the radio reports an SWR over this; 0 never stops
+    #[arg(long, value_name = "SWR", default_value_t = 3.0, help_heading = RADIO, value_parser = swr_limit)]
+    pub swr_limit: f32,
     /// Have rigctld key the radio's data input (T 3) and not its default one (T 1)
     #[arg(long, help_heading = RADIO)]
     pub ptt_data: bool,
@@ -167,6 +181,56 @@ pub struct Options {
     /// Refuse files once the inbox holds this much; 0 refuses their calls
     #[arg(long, value_name = "MB", default_value_t = 1000, help_heading = HOSTS)]
     pub inbox_limit_mb: u32,
+
+    /// Take the bulletins of these groups, beside those for all
+    #[arg(long, value_name = "NAME,...", value_delimiter = ',', action = ArgAction::Set, help_heading = NETS, value_parser = group_name)]
+    pub groups: Vec<String>,
+    /// Carry posts for other stations. Read docs/nets.md first: you answer for what you relay
+    #[arg(long, help_heading = NETS)]
+    pub relay: bool,
+    /// The most that a relay holds for others; a quarter of it for any one author
+    #[arg(long, value_name = "MB", default_value_t = 4, help_heading = NETS, value_parser = value_parser!(u32).range(1..=256))]
+    pub relay_limit_mb: u32,
+}
+
+/// Dial frequencies, in hertz.
+#[derive(Clone, Debug, Default)]
+pub struct Frequencies(pub Vec<u64>);
+
+impl Frequencies {
+    /// Nothing, or `none`, overrides a config file's list.
+    fn parse(text: &str) -> Result<Self, String> {
+        let mut listed_hz: Vec<u64> = Vec::new();
+        for item in
+            text.split([',', ';', ' ']).filter(|item| !item.is_empty() && !item.eq_ignore_ascii_case("none"))
+        {
+            let khz = item.parse::<f64>().ok().filter(|khz| {
+                (1000.0..=500_000.0).contains(khz)
+                    || (135.0..=138.0).contains(khz)
+                    || (472.0..=479.0).contains(khz)
+            });
+            let hz = (khz
+                .ok_or(format!("{item:?} is not a dial frequency in kHz; write them as 7101,10145.5"))?
+                * 1e3)
+                .round() as u64;
+            listed_hz.extend(place(&listed_hz, Some(hz)).is_none().then_some(hz));
+        }
+        if listed_hz.len() > MAX_FREQUENCIES {
+            Err(format!("give at most {MAX_FREQUENCIES} frequencies"))
+        } else {
+            Ok(Self(listed_hz))
+        }
+    }
+}
+
+fn swr_limit(text: &str) -> Result<f32, &'static str> {
+    let limit = text
+        .trim()
+        .trim_end_matches(":1")
+        .parse()
+        .ok()
+        .filter(|&limit| limit == 0.0 || (1.1..=100.0).contains(&limit));
+    limit.ok_or("use an SWR from 1.1 to 100, or 0 for no limit")
 }
 
 /// How KISS frames go on the air.

@@ -6,6 +6,7 @@ use std::ops::Range;
 use plotters::coord::Shift;
 use plotters::prelude::*;
 
+use super::frequencies;
 use super::history::{History, Series};
 use crate::dsp::level::{db, quantile};
 use crate::sim::picture::{FONT, Picture, Raster};
@@ -71,7 +72,13 @@ impl Chart {
 impl Picture for Chart {
     fn size(&self) -> (u32, u32) {
         let top = if self.spectrogram.is_some() { SPECTROGRAM_HEIGHT } else { 0 };
-        (WIDTH, 36 + top + STRIP_HEIGHT * self.strips().count() as u32 + AXIS_HEIGHT)
+        (
+            WIDTH,
+            36 + top
+                + STRIP_HEIGHT * self.strips().count() as u32
+                + AXIS_HEIGHT
+                + frequencies::height(&self.history.propagation),
+        )
     }
 
     fn draw<B: DrawingBackend<ErrorType: 'static>>(
@@ -147,6 +154,7 @@ impl Picture for Chart {
             "Time".into()
         };
         rest.draw(&Text::new(axis, (WIDTH as i32 / 2 - 20, 24), (FONT, 15)))?;
+        frequencies::draw(&self.history.propagation, &rest.split_vertically(AXIS_HEIGHT).1)?;
         Ok(raster)
     }
 }

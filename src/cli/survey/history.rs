@@ -2,9 +2,11 @@
 
 use std::collections::BTreeMap;
 
+use crate::app::propagation::{CLOSED_DB, Propagation};
 use crate::station::logbook::{Entry, Record};
 
 const MOST_POINTS: usize = 2048;
+const MOST_DIALS: usize = 64;
 const MOST_STATIONS: usize = 1000;
 
 /// The figures that are followed through time.
@@ -53,6 +55,9 @@ pub struct History {
     /// How often each was heard, and its best SNR.
     pub stations: BTreeMap<String, (u64, f32)>,
     pub links: u64,
+    pub propagation: Propagation,
+    /// The dial frequencies in hertz, and the radio's mode on each.
+    pub dials: BTreeMap<u64, Option<String>>,
 }
 
 impl History {
@@ -65,6 +70,9 @@ impl History {
     }
 
     pub fn add(&mut self, entry: &Entry) {
+        if let Some(hz) = entry.khz.map(|khz| (khz * 1e3).round() as u64) {
+            self.add_dial(entry, hz);
+        }
         match &entry.record {
             Record::Channel { duration_s, figures } => {
                 let (carrier, duration_s) = (figures.carriers.first(), duration_s.clamp(0.0, 1e6));
@@ -98,6 +106,26 @@ impl History {
             Record::Connected { .. } => self.links += 1,
             _ => {}
         }
+    }
+
+    fn add_dial(&mut self, entry: &Entry, hz: u64) {
+        if self.dials.len() < MOST_DIALS || self.dials.contains_key(&hz) {
+            let known = self.dials.entry(hz).or_default();
+            if let Record::Dial { mode } = &entry.record {
+                known.clone_from(mode);
+            }
+        }
+        let (call, level_db) = match &entry.record {
+            Record::Heard { call, snr_db, .. } => (call, *snr_db),
+            Record::Sounded { call, there_db, .. } => (call, there_db.unwrap_or(CLOSED_DB)),
+            _ => return,
+        };
+        self.propagation.add(
+            call,
+            hz,
+            entry.unix_s.unwrap_or(entry.time_s as u64),
+            level_db.clamp(CLOSED_DB, 99.0),
+        );
     }
 
     /// A recording is logged faster than it was made, so a run keeps the pace of its audio.

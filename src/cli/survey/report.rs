@@ -89,6 +89,19 @@ pub fn summary(figures: &Figures, audio_s: f64) -> String {
     [lines, vec![String::new()], advice(figures)].concat().join("\n")
 }
 
+/// Where the radio has been, if that is known.
+pub fn dials(history: &History) -> Option<String> {
+    let dial = |(&hz, mode): (&u64, &Option<String>)| {
+        format!(
+            "{} kHz{}",
+            crate::text::kilohertz(hz),
+            mode.as_ref().map(|mode| format!(" {}", printable(mode))).unwrap_or_default()
+        )
+    };
+    (!history.dials.is_empty())
+        .then(|| format!("Dial      {}", history.dials.iter().map(dial).collect::<Vec<_>>().join(", ")))
+}
+
 /// A log, hour by hour, and who was heard.
 pub fn of_log(history: &History) -> String {
     let mut lines = Vec::new();
@@ -120,5 +133,7 @@ pub fn of_log(history: &History) -> String {
     lines.extend(history.stations.iter().map(|(call, (count, best_db))| {
         format!("{:12}{count:6} times, at best {best_db:.0} dB", printable(call))
     }));
+    lines.extend(dials(history));
+    lines.extend(super::frequencies::text(&history.propagation));
     lines.join("\n")
 }

@@ -12,6 +12,7 @@ use crate::dsp::{C32, RATE_HZ, leveller, seconds};
 use crate::fec::{bits, check};
 use crate::modem::burst::{Control, Service};
 use crate::modem::event::{Announcement, Block, Event, HeardControl, PatternErrors, Received};
+use crate::modem::fountain::{FountainStore, Slice};
 use crate::modem::harq::{GroupState, HarqHeader, HarqStore};
 use crate::modem::header::{Body, DataHeader, Header, Place};
 use crate::modem::layout::Layout;
@@ -41,6 +42,7 @@ pub struct BurstDecoder {
     /// Results that wait for their burst to end, by the start of the preamble that was heard.
     held: Vec<(i64, Event)>,
     harq: HarqStore,
+    bulletins: FountainStore,
     /// The last burst that decoded before its end.
     early: Option<HarqHeader>,
 }
@@ -104,7 +106,7 @@ impl BurstDecoder {
     pub(super) fn decode(&mut self, mut excerpts: Vec<Excerpt>, options: &Options) -> Option<Event> {
         self.early = None;
         match excerpts.first()?.heard.header {
-            Header::Data(body, _) => Some(Event::Burst(decode(excerpts, &body, &mut self.harq, options))),
+            Header::Data(body, _) => Some(Event::Burst(decode(excerpts, &body, self, options))),
             Header::Control(control) => {
                 Some(Event::Control(measure(excerpts.swap_remove(0), control, options)))
             }
@@ -248,7 +250,7 @@ fn capture(mut excerpt: Excerpt, body: &Body, options: &Options, whole: bool) ->
     Capture { signal, start, anchor: middle - first as f64, offset_hz, damage }
 }
 
-fn decode(excerpts: Vec<Excerpt>, body: &Body, harq: &mut HarqStore, options: &Options) -> Received {
+fn decode(excerpts: Vec<Excerpt>, body: &Body, held: &mut BurstDecoder, options: &Options) -> Received {
     let announcement = Announcement::of(body, in_audio(&excerpts[0].burst));
     let Detection { header, flutter_hz, late_start_s, .. } = excerpts[0].heard;
     let is_by_postamble = matches!(header, Header::Data(_, Place::Closing));
@@ -268,7 +270,10 @@ fn decode(excerpts: Vec<Excerpt>, body: &Body, harq: &mut HarqStore, options: &O
             (demodulated, errors, Vec::new())
         }
         Body::Harq(header) => {
-            let (demodulated, groups) = harq.decode(header, &captures, options);
+            let (demodulated, groups) = match Slice::of(header) {
+                Some(slice) => held.bulletins.decode(slice, header, &captures, options),
+                None => held.harq.decode(header, &captures, options),
+            };
             (demodulated, None, groups.into())
         }
     };

@@ -52,6 +52,7 @@ pub struct Frame {
     pub plan: Plan,
     places: Vec<u32>,
     scrambler: Vec<u8>,
+    is_strewn: bool,
 }
 
 impl Frame {
@@ -73,7 +74,13 @@ impl Frame {
             plan: Plan { baud: shape.baud, modulation: shape.modulation, pilots, period },
             places,
             scrambler,
+            is_strewn: false,
         }
+    }
+
+    /// Each part's bits are then not neighbours in its codeword, but spread evenly over all of it.
+    pub fn strewn(self) -> Self {
+        Self { is_strewn: true, ..self }
     }
 
     pub fn places(&self, part: &Part) -> &[u32] {
@@ -84,7 +91,12 @@ impl Frame {
     fn sources(&self, part: &Part, codeword_bits: usize) -> impl Iterator<Item = (usize, u8)> {
         let bits = self.plan.modulation.bits();
         let flips = self.scrambler[part.symbols.start * bits..part.symbols.end * bits].iter().copied();
-        (part.first_bit % codeword_bits..codeword_bits).chain((0..codeword_bits).cycle()).zip(flips)
+        let stride = if self.is_strewn { stride(codeword_bits) } else { 1 };
+        let first = (part.first_bit as u64 * stride as u64 % codeword_bits as u64) as usize;
+        let next = move |&place: &usize| {
+            Some(place + stride - if place + stride < codeword_bits { 0 } else { codeword_bits })
+        };
+        std::iter::successors(Some(first), next).zip(flips)
     }
 
     /// The bits that a part carries of a codeword.
@@ -117,6 +129,20 @@ impl Frame {
         }
         self.plan.synthesise(&symbols)
     }
+}
+
+/// The first number from 0.382 of a length on that shares no factor with it. Steps of the golden
+/// ratio leave the evenest gaps, however many are taken.
+fn stride(length: usize) -> usize {
+    let divisor = |mut a: usize, mut b: usize| {
+        while b > 0 {
+            (a, b) = (b, a % b);
+        }
+        a
+    };
+    ((length as u64 * 381_966 / 1_000_000) as usize..)
+        .find(|&stride| divisor(length, stride) == 1)
+        .unwrap_or(1)
 }
 
 /// Cuts `symbols` into one range for each weight, in proportion.

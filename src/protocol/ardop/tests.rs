@@ -27,7 +27,13 @@ impl Station {
     fn with<T>(&mut self, work: impl FnOnce(&mut Ardop, &mut Context) -> T) -> T {
         work(
             &mut self.ardop,
-            &mut Context { mac: &mut self.mac, settings: &self.settings, mailbox: &mut self.mailbox },
+            &mut Context {
+                mac: &mut self.mac,
+                settings: &self.settings,
+                mailbox: &mut self.mailbox,
+                link: &Default::default(),
+                others: protocol::Activity::Idle,
+            },
         )
     }
 

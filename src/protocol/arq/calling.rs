@@ -45,6 +45,13 @@ const TRIES: [Try; 17] = [
     Try::Multicarrier(QUICK_DB),
     Try::Serial(WEAKEST_DB),
 ];
+/// The tries that alternate on each frequency of a search, pass by pass. Only the brief ones are sure
+/// to meet a scan.
+const SEARCH_TRIES: [[Try; 2]; 3] = [
+    [Try::Brief(Family::Serial), Try::Brief(Family::Multicarrier)],
+    [Try::Serial(-7.0), Try::Brief(Family::Serial)],
+    [Try::Serial(-13.0), Try::Multicarrier(-8.0)],
+];
 const AGAIN_FROM: usize = 3;
 /// The tries of one that does not. The last two alternate.
 const MULTICARRIER_TRIES_DB: [f32; 4] = [QUICK_DB, -8.0, WEAKEST_DB, -10.0];
@@ -73,6 +80,8 @@ pub struct Calling {
     is_deferring: bool,
     /// Whether other stations of this kind have been heard wanting the channel.
     has_rivals: bool,
+    /// While it is being made on several frequencies: how often it has been round them, and where it is.
+    search: Option<(u32, Option<u64>)>,
 }
 
 impl Calling {
@@ -90,6 +99,7 @@ impl Calling {
             ignores_signal: false,
             is_deferring: false,
             has_rivals: false,
+            search: None,
         }
     }
 
@@ -119,6 +129,14 @@ impl Calling {
     }
 
     pub fn poll(&mut self, settings: &Settings, mac: &mut Mac) -> Option<Burst> {
+        let search = mac.dial.search_pass.map(|pass| (pass, mac.dial.hz()));
+        if std::mem::replace(&mut self.search, search) != search
+            && let Some((pass, _)) = search
+        {
+            (self.ignores_signal, self.is_deferring) = (false, false);
+            // The time-out counts from the last frequency of the first pass, however long the list.
+            mac.timers.stop([Timer::CallTry].into_iter().chain((pass == 0).then_some(Timer::CallTimeout)));
+        }
         let (is_busy, Mac { timers, random, .. }) = (mac.is_busy, mac);
         if let Some(free_at) = timers.get(Access::Backoff).filter(|&free_at| timers.now < free_at) {
             // Others have the channel. Afterwards the call starts afresh, with all its time.
@@ -165,7 +183,7 @@ impl Calling {
                     as u64
                     + SLOT_MARGIN_SAMPLES;
                 let yielding = if self.call.caller.number() > self.call.callee.number() { slot } else { 0 };
-                let is_early = self.tries <= AGAIN_FROM && self.call.offers_harq;
+                let is_early = (self.tries <= AGAIN_FROM || self.search.is_some()) && self.call.offers_harq;
                 let assumed = if is_early { Timing::default() } else { ASSUMED_TIMING };
                 reply_window(settings.timing, assumed, answer)
                     + yielding
@@ -180,9 +198,11 @@ impl Calling {
     fn nth_try(&self, index: usize) -> Try {
         let round =
             |len: usize, from: usize| if index < len { index } else { from + (index - len) % (len - from) };
-        match self.call.offers_harq {
-            true => TRIES[round(TRIES.len(), AGAIN_FROM)],
-            false => Try::Multicarrier(MULTICARRIER_TRIES_DB[round(MULTICARRIER_TRIES_DB.len(), 2)]),
+        match (self.call.offers_harq, self.search) {
+            (true, Some((pass, _))) => SEARCH_TRIES[pass as usize % SEARCH_TRIES.len()][index % 2],
+            (true, None) => TRIES[round(TRIES.len(), AGAIN_FROM)],
+            (false, Some((0, _))) => Try::Brief(Family::Multicarrier),
+            (false, _) => Try::Multicarrier(MULTICARRIER_TRIES_DB[round(MULTICARRIER_TRIES_DB.len(), 2)]),
         }
     }
 

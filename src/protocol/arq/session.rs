@@ -9,7 +9,7 @@ mod turnaround;
 mod turns;
 
 use turnaround::Turnaround;
-use turns::{Turn, Turns};
+use turns::{Prompt, Turn, Turns};
 
 use super::inbound::Inbound;
 use super::outbound::Outbound;
@@ -19,13 +19,16 @@ use crate::dsp::ms;
 use crate::mac::setup::Call;
 use crate::mac::{Callsign, Timing};
 use crate::modem::{Band, Family, LengthClass, Mode, Quality, Rating, Receiver};
-use crate::protocol::{Account, Ending, Phase, Progress, Settings};
+use crate::protocol::{self, Account, Ending, Phase, Progress, Settings};
 
 /// Added to the other station's tail before keying: its receiver has to recover.
 const GUARD_SAMPLES: u64 = ms(60);
 /// How long whatever follows a `Lead`, or a burst whose start was missed, may last.
 const LONGEST_KEYING_SAMPLES: u64 = ms(22_000);
 const KEEP_ALIVE_SAMPLES: u64 = ms(20_000);
+/// The other station is overdue when so many tries in a row have had no reply, or an idle link's test is this late.
+const OVERDUE_TRIES: u32 = 3;
+const OVERDUE_SAMPLES: u64 = ms(10_000);
 /// The link fails if data is waiting and none gets through for this many time-outs.
 const STALL_TIMEOUTS: u64 = 4;
 /// How long a station that wants to close lets the other go on sending.
@@ -124,6 +127,9 @@ pub struct Session {
     turnaround: Turnaround,
     streams: Streams,
     transport: Box<dyn Transport>,
+    /// As of the last [`Session::handle_time`].
+    has_turn: bool,
+    is_overdue: bool,
 }
 
 impl Session {
@@ -159,6 +165,8 @@ impl Session {
                 inbound: Inbound::new(keys.peer, settings.combine),
             },
             transport,
+            has_turn: false,
+            is_overdue: false,
             terms,
         };
         session.note_heard(start, timers);
@@ -227,6 +235,13 @@ impl Session {
             timeouts: self.turns.timeouts(),
             combined_blocks: self.streams.inbound.combined_blocks,
             window_hz: self.transport.windows_hz(),
+            turns: Some(protocol::Turns {
+                own: self.terms.callsigns().0,
+                is_caller: self.terms.role == Role::Caller,
+                band: self.terms.band,
+                has_turn: self.has_turn,
+                is_overdue: self.is_overdue,
+            }),
             account: Account { unheard: self.streams.outbound.missed_samples, ..self.said.account },
             ..Progress::default()
         }
@@ -242,6 +257,7 @@ impl Session {
         } else {
             timers.start(Timer::Stall, STALL_TIMEOUTS * self.terms.settings.timeout_samples());
         }
+        self.watch_turns(timers);
         // A slow reply must be given its chance, however short the time-out.
         let is_mid_exchange = timers.is_running(Timer::Arriving)
             || self.turns.unanswered() < 2
@@ -253,6 +269,31 @@ impl Session {
         } else if timers.has_expired(Timer::Linger) {
             self.end(Ending::Aborted);
         }
+    }
+
+    fn watch_turns(&mut self, timers: &Timers) {
+        let is_due = self.is_confirmed() && !timers.is_running(Timer::Turn);
+        self.has_turn = is_due
+            && !self.peer.has_more
+            && match self.turns.turn() {
+                Turn::Free => true,
+                Turn::Reply(Prompt::Data { .. } | Prompt::Ask) => !self.streams.outbound.is_empty(),
+                _ => false,
+            };
+        let heard_at =
+            timers.get(Timer::Silence).unwrap_or(0).saturating_sub(self.terms.settings.timeout_samples());
+        let gap = if self.peer.has_more {
+            LONGEST_KEYING_SAMPLES
+        } else {
+            self.terms.keep_alive_samples() + OVERDUE_SAMPLES
+        };
+        let is_awaiting = matches!(self.turns.turn(), Turn::Awaiting | Turn::Keyed { .. });
+        self.is_overdue = !timers.is_running(Timer::Arriving)
+            && if is_awaiting {
+                self.turns.unanswered() >= OVERDUE_TRIES
+            } else {
+                timers.now > heard_at + gap + self.window()
+            };
     }
 
     /// The other station was surely heard, until `end`.

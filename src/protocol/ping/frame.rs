@@ -1,7 +1,7 @@
 //! A ping and its answer. They are set-up bursts of kinds that release 0.1 ignores.
 
 use crate::dsp::ms;
-use crate::mac::wire::Reader;
+use crate::mac::wire::{Reader, put_callsign};
 use crate::mac::{Callsign, Timing};
 use crate::modem::{Burst, Mode, Received, Service};
 use crate::protocol::sounding::Sounding;
@@ -27,10 +27,7 @@ pub struct PingFrame {
 impl PingFrame {
     pub fn emit(&self, mode: Mode) -> Burst {
         let mut payload = vec![self.nonce, self.timing.to_byte()];
-        for bytes in [self.from, self.to].map(|call| call.long_number().to_be_bytes()) {
-            let digits = &bytes[bytes.iter().take_while(|&&byte| byte == 0).count()..];
-            payload.extend([digits.len() as u8].iter().chain(digits));
-        }
+        [self.from, self.to].into_iter().for_each(|call| put_callsign(&mut payload, call));
         payload.extend(self.heard.iter().flat_map(Sounding::emit));
         while (mode.burst_samples(payload.len()) as u64) < LEAST_SAMPLES
             && payload.len() < mode.packet_bytes()
@@ -47,13 +44,7 @@ impl PingFrame {
     pub fn parse(tag: u16, payload: &[u8]) -> Option<Self> {
         let mut reader = Some(Reader(payload)).filter(|_| [PING_TAG, ANSWER_TAG].contains(&tag))?;
         let (nonce, timing) = (reader.byte()?, Timing::from_byte(reader.byte()?));
-        let mut call = || {
-            let length = reader.byte().filter(|&length| length <= 16)?;
-            Callsign::from_long_number(
-                reader.bytes(length.into())?.iter().fold(0, |number, &byte| number << 8 | u128::from(byte)),
-            )
-        };
-        let (from, to) = (call()?, call()?);
+        let (from, to) = (reader.callsign()?, reader.callsign()?);
         let heard = if tag == ANSWER_TAG { Some(Sounding::parse(&mut reader)?) } else { None };
         Some(Self { from, to, nonce, timing, heard })
     }

@@ -27,9 +27,6 @@ const COMB_END_SAMPLES: u64 = ms(20) + comb::SAMPLES;
 const ANSWER_WAIT_SAMPLES: u64 = ms(2000);
 /// An answer that cannot start within this long of when it is due is not sent.
 const LATEST_ANSWER_SAMPLES: u64 = ms(1000);
-/// A token bucket bounds the airtime of answers: 6 s a minute, of which 40 s can be saved up.
-const ANSWER_SHARE: u64 = 10;
-const MOST_SAVED_SAMPLES: u64 = ms(40_000);
 /// The audio that is kept for measuring a comb, which allows for a decoder that is behind.
 const MEMORY_SAMPLES: usize = ms(5000) as usize;
 
@@ -71,8 +68,6 @@ struct Arrival {
 pub struct Pings {
     asking: Option<Asking>,
     arrival: Option<Arrival>,
-    /// When the token bucket will be full again.
-    full_at: u64,
     /// The audio up to `audio_end`.
     audio: VecDeque<f32>,
     audio_end: u64,
@@ -146,6 +141,7 @@ impl Pings {
         let comb_end = header.end_sample + COMB_END_SAMPLES;
         // Everyone leaves the channel free for the comb, and for an answer to be noticed.
         access::hold(timers, comb_end + if frame.heard.is_none() { ANSWER_WAIT_SAMPLES } else { 0 });
+        context.mac.dial.stay(comb_end + ms(1000));
         let is_wanted = match (frame.heard, &self.asking) {
             (None, _) => !settings.ignores_pings && !settings.callsigns.contains(&frame.from),
             (Some(_), asking) => asking
@@ -206,11 +202,7 @@ impl Pings {
         let (mut parts, signature) =
             (parts(frame, mode), Signature { call: ping.to, mode, morse: settings.morse_id, ardop: None });
         parts.extend(if signature.morse { signature.parts() } else { Vec::new() });
-        let full_at = self.full_at.max(now) + ANSWER_SHARE * parts.iter().map(Part::samples).sum::<u64>();
-        if full_at > now + ANSWER_SHARE * MOST_SAVED_SAMPLES {
-            return None;
-        }
-        self.full_at = full_at;
+        context.mac.allowance.spend(parts.iter().map(Part::samples).sum(), now).then_some(())?;
         context.indicate(Indication::Ping(ping.from, PingEvent::Answered(heard)));
         Some(Keying { parts, signature })
     }

@@ -1,17 +1,21 @@
 //! A frame-level model of the air: whole links in milliseconds, with no audio. It is half duplex,
 //! bursts that overlap are lost, and blocks arrive by their mode's rating. A serial-tone group
-//! arrives once its bursts have carried enough information.
+//! arrives once its bursts have carried enough information. That is reckoned here from Shannon's
+//! formula, and not by the model that the rate control plans with.
 
 use std::collections::HashMap;
 use std::ops::Range;
 
+use crate::dsp::level::from_db;
 use crate::dsp::{ms, seconds};
 use crate::fec::bits::Sequence;
+use crate::mac::dial::Reading;
 use crate::mac::keying::Part;
 use crate::mac::{Outcome, Purpose};
-use crate::modem::capacity::bits_per_symbol;
+use crate::modem::fountain::Slice;
 use crate::modem::harq::{GroupState, HarqBurst, HarqHeader};
 use crate::modem::header::{Body, DataHeader};
+use crate::modem::symbol_rate_hz;
 use crate::modem::{Announcement, Baud, Block, Event, HeardControl, Quality, Rating, Received, Transmission};
 use crate::protocol::{Ending, Notice, Settings};
 use crate::stack::Link;
@@ -35,6 +39,12 @@ pub struct Station {
     pub keyings: Vec<Range<u64>>,
     /// How much longer than it should its decoder takes.
     pub slowness: u64,
+    /// While it is off, it neither hears nor sends.
+    pub is_off: bool,
+    /// When its radio last came to a frequency, and the one that it is on its way to.
+    pub tuned_at: u64,
+    retune: Option<(u64, u64)>,
+    bulletins: HashMap<u16, f32>,
     is_keyed: bool,
     events: Vec<(u64, usize, Stage)>,
     /// For each key, the last header heard and the groups held.
@@ -63,6 +73,7 @@ pub struct Frame {
     pub from: usize,
     pub time: Range<u64>,
     pub part: Part,
+    pub hz: Option<u64>,
     /// Lost altogether, or with only its header left.
     is_lost: bool,
     is_ruined: bool,
@@ -74,12 +85,17 @@ impl Frame {
     }
 }
 
+type Paths = dyn Fn(usize, usize, Option<u64>, f64) -> f32;
+
 pub struct Air {
     pub stations: Vec<Station>,
     pub frames: Vec<Frame>,
     pub now: u64,
     /// The peak SNR from a station at a time in seconds.
     pub level_db: Box<dyn Fn(usize, f64) -> f32>,
+    /// In place of that, from one station to another on a dial frequency.
+    pub path_db: Option<Box<Paths>>,
+    pub retune_samples: u64,
     pub loss_percent: usize,
     /// What the radios leave of the edges of a burst of 2700 Hz.
     pub edge_share: f32,
@@ -93,7 +109,10 @@ pub struct Air {
     random: Sequence,
 }
 
-pub const CALLS: [&str; 8] = ["N0AAA", "N0BBB", "N0CCC", "N0DDD", "N0EEE", "N0FFF", "N0GGG", "N0HHH"];
+pub const CALLS: [&str; 20] = [
+    "N0AAA", "N0BBB", "N0CCC", "N0DDD", "N0EEE", "N0FFF", "N0GGG", "N0HHH", "N0III", "N0JJJ", "N0KKK",
+    "N0LLL", "N0MMM", "N0NNN", "N0OOO", "N0PPP", "N0QQQ", "N0RRR", "N0SSS", "N0TTT",
+];
 
 impl Air {
     pub fn new(stations: usize, seed: u64) -> Self {
@@ -106,6 +125,10 @@ impl Air {
             notices: Vec::new(),
             keyings: Vec::new(),
             slowness: 0,
+            is_off: false,
+            tuned_at: 0,
+            retune: None,
+            bulletins: HashMap::new(),
             is_keyed: false,
             events: Vec::new(),
             groups: HashMap::new(),
@@ -115,6 +138,8 @@ impl Air {
             frames: Vec::new(),
             now: 0,
             level_db: Box::new(|_, _| 18.0),
+            path_db: None,
+            retune_samples: ms(20),
             loss_percent: 0,
             edge_share: 1.0,
             busy_db: None,
@@ -168,6 +193,25 @@ impl Air {
         sums_s
     }
 
+    /// The same, but only where some station could hear both, or one the other.
+    pub fn keyed_and_colliding_s(&self) -> (f64, f64) {
+        let mut keyings: Vec<(usize, &Range<u64>)> = (self.stations.iter().enumerate())
+            .flat_map(|(index, station)| station.keyings.iter().map(move |keying| (index, keying)))
+            .collect();
+        keyings.sort_by_key(|(_, keying)| keying.start);
+        let meet = |one, other| {
+            (0..self.stations.len())
+                .any(|third| !self.are_hidden(one, third) && !self.are_hidden(other, third))
+        };
+        let overlaps = keyings.iter().enumerate().flat_map(|(at, &(one, first))| {
+            let later = keyings[at + 1..].iter().take_while(|(_, next)| next.start < first.end);
+            later
+                .filter(move |&&(other, _)| meet(one, other))
+                .map(|(_, next)| 2.0 * seconds(first.end.min(next.end) - next.start))
+        });
+        (self.keyed_and_overlapped_s().0, overlaps.sum())
+    }
+
     /// For how long two stations were keyed at once.
     pub fn overlap_s(&self) -> f64 {
         self.keyed_and_overlapped_s().1 / 2.0
@@ -175,6 +219,10 @@ impl Air {
 
     /// Passes over the steps in which nothing would arrive and no timer would expire.
     pub fn skip_idle_steps(&mut self) {
+        self.skip_idle_steps_until(u64::MAX);
+    }
+
+    pub fn skip_idle_steps_until(&mut self, limit: u64) {
         let next = |station: &Station| {
             let unkeying = station.keyings.last().filter(|_| station.is_keyed).map(|keying| keying.end);
             station
@@ -182,10 +230,20 @@ impl Air {
                 .iter()
                 .map(|event| event.0)
                 .chain(unkeying)
-                .chain(station.link.next_deadline())
+                .chain(station.link.next_deadline().filter(|_| !station.is_off))
+                .chain(
+                    station
+                        .keyings
+                        .last()
+                        .into_iter()
+                        .flat_map(|keying| [keying.start + BUSY_ATTACK, keying.end + BUSY_HANG])
+                        .filter(|&at| at > self.now && self.busy_db.is_some()),
+                )
                 .min()
         };
-        if let Some(next) = self.stations.iter().filter_map(next).min() {
+        if let Some(next) =
+            self.stations.iter().filter_map(next).chain(Some(limit).filter(|&limit| limit < u64::MAX)).min()
+        {
             self.now = self.now.max(next.next_multiple_of(STEP) - STEP);
         }
     }
@@ -213,6 +271,17 @@ impl Air {
             station.is_keyed = false;
             station.link.handle_sent(now, Outcome::Sent);
         }
+        if station.is_off {
+            return;
+        }
+        if let Some((hz, _)) = station.retune.take_if(|(_, at)| now >= *at) {
+            station.tuned_at = now;
+            station.link.handle_dial(Reading::Tuned(hz));
+        }
+        if let Some(hz) = station.link.poll_retune() {
+            assert!(!station.is_keyed, "retuned while keyed");
+            station.retune = Some((hz, now + self.retune_samples));
+        }
         station.notices.extend(std::iter::from_fn(|| station.link.poll_notice()));
         if station.reads {
             station.received.extend(station.link.read());
@@ -227,7 +296,7 @@ impl Air {
             station.link.close();
         }
         let Some(keying) = station.link.poll_transmit(now) else { return };
-        let timing = station.link.settings.timing;
+        let (timing, hz) = (station.link.settings.timing, station.link.mac.dial.hz());
         let mut end = now;
         for (offset, part) in keying.parts() {
             let (number, start) = (self.frames.len(), now + timing.lead_samples() + offset);
@@ -244,7 +313,14 @@ impl Air {
             }
             let is_lost = self.lost.contains(&number) || self.random.below(100) < self.loss_percent;
             let is_ruined = self.ruined.contains(&number);
-            self.frames.push(Frame { from: index, time: start..end, part: part.clone(), is_lost, is_ruined });
+            self.frames.push(Frame {
+                from: index,
+                time: start..end,
+                part: part.clone(),
+                hz,
+                is_lost,
+                is_ruined,
+            });
         }
         self.stations[index].is_keyed = true;
         self.stations[index].keyings.push(now..end + timing.tail_samples());
@@ -274,18 +350,27 @@ impl Air {
         from != listener
             && self.stations[from].keyings.last().is_some_and(is_sensed)
             && !self.are_hidden(listener, from)
-            && (self.level_db)(from, seconds(self.now)) > busy_db
+            && self.level(from, listener, self.now) > busy_db
+    }
+
+    fn level(&self, from: usize, to: usize, time: u64) -> f32 {
+        let hz = self.stations[to].link.mac.dial.hz();
+        self.path_db.as_ref().map_or_else(
+            || (self.level_db)(from, seconds(time)),
+            |path_db| path_db(from, to, hz, seconds(time)),
+        )
     }
 
     fn are_hidden(&self, one: usize, other: usize) -> bool {
-        self.hidden.contains(&[one, other]) || self.hidden.contains(&[other, one])
+        let [one_hz, other_hz] = [one, other].map(|index| self.stations[index].link.mac.dial.hz());
+        one_hz != other_hz || self.hidden.contains(&[one, other]) || self.hidden.contains(&[other, one])
     }
 
     pub fn hear(&mut self, listener: usize, number: usize, stage: Stage) -> Option<Event> {
         let frame = &self.frames[number];
         let Part::Burst(transmission) = &frame.part else { return None };
         let (Range { start, end }, level_db) =
-            (frame.time.clone(), (self.level_db)(frame.from, seconds(frame.time.start)));
+            (frame.time.clone(), self.level(frame.from, listener, frame.time.start));
         let (class, band, rating) = match transmission {
             Transmission::Data(burst) => (burst.mode.class(), burst.mode.band(), burst.mode.rating()),
             Transmission::Harq(HarqBurst { header, .. }) => (
@@ -301,14 +386,24 @@ impl Air {
             }
         };
         let is_too_weak = level_db < class.rating(band).awgn_db + class.rating(band).papr_db;
+        let station = &self.stations[listener];
+        let is_away = station.is_off
+            || station.tuned_at > start
+            || station.retune.is_some()
+            || station.link.mac.dial.hz() != frame.hz;
         if frame.is_lost
             || is_too_weak
-            || self.are_hidden(listener, frame.from)
+            || is_away
+            || self.stations[frame.from].is_off
+            || self
+                .hidden
+                .iter()
+                .any(|pair| *pair == [listener, frame.from] || *pair == [frame.from, listener])
             || self.is_spoilt(listener, frame.from, start..start + class.samples() as u64)
         {
             return None;
         }
-        let level_db = (self.level_db)(frame.from, seconds((start + end) / 2));
+        let level_db = self.level(frame.from, listener, (start + end) / 2);
         let snr_db = level_db - rating.papr_db;
         let quality = Quality { snr_db, effective_snr_db: Some(snr_db), ..Quality::default() };
         let burst = match transmission {
@@ -360,6 +455,16 @@ impl Air {
 
     fn add_groups(&mut self, listener: usize, burst: &HarqBurst, level_db: f32) -> Vec<GroupState> {
         let header = burst.header;
+        if let Some((slice, group)) = Slice::of(&header).zip(burst.groups[2].as_ref()) {
+            let held = self.stations[listener].bulletins.entry(slice.id).or_default();
+            *held += header.data_symbols() as f32 * information_bits(&header, level_db)
+                / (8 * slice.bytes()) as f32;
+            return vec![if *held > 1.2 {
+                GroupState::Decoded(group.payload.to_vec())
+            } else {
+                GroupState::Short(*held)
+            }];
+        }
         let (last, held) =
             self.stations[listener].groups.entry(header.key).or_insert((header, Default::default()));
         if header.size > 0 && (!header.reopens(last) || held[usize::from(header.newest)].0.is_empty()) {
@@ -369,10 +474,9 @@ impl Air {
         let state = |place: usize| {
             let (payload, mutual_information) = &mut held[header.numbers()[place]];
             let luck = f32::from(self.random.below(100) >= self.loss_percent) * 0.5 + 0.5;
-            *mutual_information += luck
-                * header.symbols()[place] as f32
-                * bits_per_symbol(header.baud, header.modulation, level_db)
-                / (8 * payload.len() + 32) as f32;
+            *mutual_information +=
+                luck * header.symbols()[place] as f32 * information_bits(&header, level_db)
+                    / (8 * payload.len() + 32) as f32;
             match *mutual_information {
                 _ if payload.is_empty() => GroupState::Unknown,
                 1.08.. => GroupState::Decoded(payload.clone()),
@@ -381,4 +485,12 @@ impl Air {
         };
         (0..3).map(state).collect()
     }
+}
+
+/// What a symbol carries at a peak SNR: Shannon's formula 1 dB lower, up to the constellation's own bits.
+fn information_bits(header: &HarqHeader, level_db: f32) -> f32 {
+    let snr_db = level_db - header.baud.papr_db(header.modulation) - 1.0;
+    let snr = from_db(snr_db) * (3000.0 / symbol_rate_hz(header.baud)) as f32;
+    let bits = if header.modulation.is_real() { 0.5 * (1.0 + 2.0 * snr).log2() } else { (1.0 + snr).log2() };
+    bits.min(header.modulation.bits() as f32)
 }

@@ -5,6 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::*;
 use crate::app::transfer::MemoryStore;
+use crate::mac::setup::Setup;
 use crate::modem::{Options, Receiver};
 use crate::protocol::{Notice, Settings};
 use crate::radio::{Ptt, Switch};

@@ -4,13 +4,17 @@
 
 mod clients;
 mod job;
+pub mod mail;
+#[cfg(test)]
+mod mail_tests;
 mod messages;
+pub mod net;
 mod orders;
 mod server;
 #[cfg(test)]
 mod tests;
 
 pub use clients::{Client, Listener, MAX_CLIENTS};
-pub use messages::{File, LinkState, Order, Report, Switch};
+pub use messages::{BulletinOrder, File, InboxItem, LinkState, Order, Post, Report, RosterEntry, Switch};
 pub(super) use server::Context;
 pub use server::Server;

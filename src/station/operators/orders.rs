@@ -2,13 +2,14 @@
 
 use super::clients::ClientId;
 use super::job::{Job, Work};
+use super::mail;
 use super::messages::{File, LinkState, Order, Report, Summary};
 use super::server::{Context, Pinging, Server};
 use crate::app::chat::Chat;
 use crate::app::transfer::{FileSender, MAX_FILE_BYTES};
 use crate::dsp::samples;
-use crate::mac::{BadCallsign, Callsign, Purpose};
-use crate::protocol::Phase;
+use crate::mac::{BadCallsign, Callsign};
+use crate::protocol::{Phase, Request};
 use crate::stack::Command;
 use crate::text::{is_unsafe, printable};
 
@@ -34,7 +35,7 @@ impl Server {
     fn obey(&mut self, client: ClientId, order: Order, context: &mut Context) -> Answer {
         match order {
             Order::Hello { name, answer, watch } => self.greet(client, &name, answer, watch, context),
-            Order::Status => return Ok(Report::Status(self.summary(context))),
+            Order::Status => return Ok(Report::Status(Box::new(self.summary(context)))),
             Order::Call { to } => self.call(client, &to, Work::Chat(Box::default()), context)?,
             Order::Say { text } => {
                 if !self.chat(client, context)?.say(&text) {
@@ -46,6 +47,32 @@ impl Server {
                         text: line.replace(is_unsafe, " "),
                     });
                 }
+            }
+            Order::Bulletin(order) => self.send_bulletin(order, context)?,
+            Order::Post { to, mut files, text, hours } => {
+                let to = self.other(&to)?;
+                files.extend(text.filter(|text| !text.trim().is_empty()).as_deref().map(mail::message));
+                check_sizes(&files)?;
+                if files.is_empty() {
+                    return Err("there is no file or text to post".into());
+                }
+                mail::post(self.office()?, to, &files, hours)?
+                    .iter()
+                    .for_each(|posted| self.clients.tell_all(posted));
+            }
+            Order::Cancel { id } => self.cancel(&id, context)?,
+            Order::Outbox => return Ok(mail::outbox(self.office()?)),
+            Order::Inbox => return self.inbox(),
+            Order::Read { name } => return self.read(&name),
+            Order::Roster => return Ok(self.roster(context)),
+            Order::Frequency { khz } => {
+                self.check_free(context)?;
+                self.set_frequency(khz, context)?
+            }
+            Order::Propagation => {
+                let (unix_s, propagation) =
+                    (self.clock.unix_s(context.now), self.history.propagation.clone());
+                return Ok(Report::Propagation { unix_s, propagation });
             }
             Order::Ping { to, every_s } => self.ping(client, &to, every_s)?,
             Order::Send { to, files } => self.send(client, to.as_deref(), files, context)?,
@@ -96,27 +123,25 @@ impl Server {
             queued_bytes: if is_idle { 0 } else { progress.queued_bytes },
             done_bytes: transfer.as_ref().map_or(0, |transfer| transfer.done_bytes),
             total_bytes: transfer.as_ref().map_or(0, |transfer| transfer.total_bytes),
+            radio: context.radio.cloned().unwrap_or_default(),
             file: transfer.map(|transfer| transfer.name),
         }
     }
 
     fn call(&mut self, client: ClientId, to: &str, work: Work, context: &mut Context) -> Result<(), String> {
         let peer = self.other(to)?;
-        self.check_free(context)?;
-        let purpose = if matches!(work, Work::Chat(_)) { Purpose::Stream } else { Purpose::Files };
-        if !context.link.call_as(self.callsign, peer, purpose) {
-            return Err("the station is closing down".into());
+        let owner = self.clients.get(client).map(|peer| peer.name.clone()).unwrap_or_default();
+        let job = Job { client: Some(client), owner, peer, is_linked: false, work };
+        if let (Some(Job { work: Work::Mail { .. }, is_linked: false, .. }), None) =
+            (&self.job, &self.postponed)
+        {
+            // The outbox can wait, and an operator should not have to.
+            context.link.abort();
+            self.postponed = Some(job);
+            return Ok(());
         }
-        let name = self.clients.get(client).map(|peer| peer.name.clone()).unwrap_or_default();
-        context.feed.log(if self.is_temporary {
-            format!("Calling {peer}.")
-        } else {
-            format!("Calling {peer} for {name}.")
-        });
-        self.commands.push(Command::EndTune);
-        self.job = Some(Job { client: Some(client), owner: name, peer, is_linked: false, work });
-        self.announce(None, LinkState::Calling, peer, context);
-        Ok(())
+        self.check_free(context)?;
+        self.start(job, context).inspect_err(|_| self.job = None)
     }
 
     fn send(
@@ -126,15 +151,12 @@ impl Server {
         files: Vec<File>,
         context: &mut Context,
     ) -> Result<(), String> {
-        if let Some(file) = files.iter().find(|file| file.content.len() > MAX_FILE_BYTES) {
-            return Err(format!(
-                "{} is larger than the limit of {} MiB; split it",
-                file.name,
-                MAX_FILE_BYTES >> 20
-            ));
-        }
+        check_sizes(&files)?;
         let peer = to.map(callsign).transpose()?;
-        let is_in_chat = self.job.as_ref().is_some_and(|job| peer.is_none_or(|peer| peer == job.peer));
+        let is_in_chat = self
+            .job
+            .as_ref()
+            .is_some_and(|job| job.client.is_some() && peer.is_none_or(|peer| peer == job.peer));
         let files = files.into_iter().map(|file| (file.name, file.content));
         match to {
             _ if files.len() == 0 => Err("there is no file to send".into()),
@@ -161,6 +183,10 @@ impl Server {
             return self.check_free(context);
         }
         context.link.set_cq(None);
+        if self.job.is_none() {
+            let _ = context.link.request(&Request::EndBulletins);
+            self.commands.extend(self.bulletin.is_some().then_some(Command::Cut));
+        }
         match &mut self.job {
             Some(Job { work: Work::Chat(chat), is_linked: true, .. }) if !at_once && !chat.is_closing() => {
                 chat.close()
@@ -216,4 +242,15 @@ impl Server {
 
 fn callsign(text: &str) -> Result<Callsign, String> {
     text.parse().map_err(|error: BadCallsign| error.to_string())
+}
+
+fn check_sizes(files: &[File]) -> Result<(), String> {
+    if let Some(file) = files.iter().find(|file| file.content.len() > MAX_FILE_BYTES) {
+        return Err(format!(
+            "{} is larger than the limit of {} MiB; split it",
+            file.name,
+            MAX_FILE_BYTES >> 20
+        ));
+    }
+    Ok(())
 }

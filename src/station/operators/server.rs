@@ -3,17 +3,27 @@
 use std::time::Instant;
 
 use super::clients::{ClientId, Clients, Listener};
-use super::job::{Job, Work};
+use super::job::{Job, Work, shown_name};
 use super::messages::{LinkState, Report, Switch};
-use crate::app::chat::Remark;
-use crate::app::transfer::{Offer, Refusal, Store};
+use crate::app::chat::{Chat, Remark};
+use crate::app::one_way::Assembler;
+use crate::app::transfer::{Offer, Store};
+use crate::dsp::ms;
 use crate::mac::{Callsign, Purpose};
-use crate::protocol::{Ending, Notice, Request};
+use crate::protocol::{BulletinReport, Ending, Notice, Phase, Request};
 use crate::stack::{Command, Link};
+use crate::station::clock::Clock;
+use crate::station::history::History;
 use crate::station::logbook::PingResult;
-use crate::station::telemetry::{Feed, Transfer};
+use crate::station::post::{PostOffice, Sorter};
+use crate::station::telemetry::{Feed, RadioStatus, Transfer};
 
-pub(super) const HOST: &str = "the host program";
+const HOST: &str = "the host program";
+/// By then a new station knows whether it is scanning.
+const SETTLED_SAMPLES: u64 = ms(200);
+/// A message that is left for an absent operator may be this long, and may pause for this long.
+const MESSAGE_BYTES: usize = 32 << 10;
+const MESSAGE_PAUSE_SAMPLES: u64 = ms(180_000);
 
 /// The rest of the station, for one turn.
 pub struct Context<'a> {
@@ -24,6 +34,7 @@ pub struct Context<'a> {
     pub now: u64,
     /// Whether the link is a host program's.
     pub is_hosts: bool,
+    pub radio: Option<&'a RadioStatus>,
 }
 
 /// Pings that a client has ordered.
@@ -41,6 +52,18 @@ pub struct Server {
     pub cards: [Option<String>; 2],
     /// Whether the station runs only for the orders of one command, which reports on them itself.
     pub is_temporary: bool,
+    /// Its mail, if it keeps any, and whether a chat call with nobody here may leave a message.
+    pub office: Option<PostOffice>,
+    pub takes_messages: bool,
+    pub history: History,
+    /// The bulletin that is being sent.
+    pub bulletin: Option<BulletinReport>,
+    pub(super) clock: Clock,
+    pub(super) one_way: Assembler,
+    /// The station that the present search has been given an order of frequencies for.
+    pub(super) guided: Option<Callsign>,
+    /// A job whose call is made as soon as the station is free.
+    pub(super) postponed: Option<Job>,
     pub(super) callsign: Callsign,
     pub(super) clients: Clients,
     pub(super) job: Option<Job>,
@@ -57,6 +80,14 @@ impl Server {
         let server = Self {
             cards: Default::default(),
             is_temporary: false,
+            office: None,
+            takes_messages: false,
+            history: History::default(),
+            bulletin: None,
+            clock: Clock::start(),
+            one_way: Assembler::default(),
+            guided: None,
+            postponed: None,
             callsign,
             clients,
             job: None,
@@ -68,9 +99,9 @@ impl Server {
         (server, listener)
     }
 
-    /// The callsign on which somebody is there to chat, if anybody is.
+    /// The callsign on which somebody is there to chat, or a message can be left.
     pub fn answers_on(&self) -> Option<Callsign> {
-        self.clients.peers.iter().any(|peer| peer.answers).then_some(self.callsign)
+        (self.takes_messages || self.clients.peers.iter().any(|peer| peer.answers)).then_some(self.callsign)
     }
 
     pub fn is_watched(&self) -> bool {
@@ -89,7 +120,11 @@ impl Server {
 
     /// Whether a temporary station has done all that it was ordered to.
     pub fn is_done(&self) -> bool {
-        self.is_temporary && !self.clients.has_orders() && self.job.is_none() && self.pinging.is_none()
+        self.is_temporary
+            && !self.clients.has_orders()
+            && self.job.is_none()
+            && self.postponed.is_none()
+            && self.pinging.is_none()
     }
 
     pub fn take_switches(&mut self) -> Vec<Switch> {
@@ -106,13 +141,58 @@ impl Server {
             self.commands.push(Command::EndTune);
         }
         self.pinging.take_if(|pinging| !pinging.is_asking && self.clients.get(pinging.client).is_none());
-        if let Some(pinging) = self.pinging.as_mut().filter(|ping| !ping.is_asking && ping.due <= context.now)
+        if let Some(pinging) = self
+            .pinging
+            .as_mut()
+            .filter(|ping| !ping.is_asking && ping.due <= context.now && context.now > SETTLED_SAMPLES)
         {
-            pinging.is_asking = context.link.request(&Request::Ping(pinging.callee)).is_ok();
             pinging.due = context.now + pinging.interval_samples.unwrap_or(0);
+            if context.link.mac.dial.is_scanning && context.link.settings.frequencies_hz.len() > 1 {
+                let (client, peer) = (Some(pinging.client), pinging.callee);
+                let job =
+                    Job { client, owner: "a ping".into(), peer, is_linked: false, work: Work::Sounding };
+                pinging.is_asking = self.postponed.is_none();
+                self.postponed.get_or_insert(job);
+            } else {
+                pinging.is_asking = context.link.request(&Request::Ping(pinging.callee)).is_ok();
+            }
         }
+        let is_free = self.job.is_none() && !context.is_hosts && context.link.progress().phase == Phase::Idle;
+        if let Some(job) = self.postponed.take_if(|_| is_free && context.link.has_signed_off())
+            && self.start(job, context).is_err()
+        {
+            self.end(Ending::Aborted, context);
+        }
+        self.tend_mail(context);
+        self.guide_search(context);
         if !self.clients.is_any_behind() {
             self.pump(context);
+        }
+        self.report_mail(context);
+    }
+
+    /// Places a job's call. It is this station's job even if that fails.
+    pub(super) fn start(&mut self, job: Job, context: &mut Context) -> Result<(), String> {
+        let (callee, purpose) = (job.peer, job.work.purpose());
+        let text = if self.is_temporary {
+            format!("Calling {callee}.")
+        } else {
+            format!("Calling {callee} for {}.", job.owner)
+        };
+        if matches!(self.job.insert(job).work, Work::Sounding) {
+            let _ = context.link.request(&Request::SoundAll);
+        }
+        let call = Request::Call { caller: self.callsign, callee, purpose, nonce: None };
+        context.link.request(&call).map_err(|refusal| refusal.to_string())?;
+        context.feed.log(text);
+        self.commands.push(Command::EndTune);
+        self.announce(None, LinkState::Calling, callee, context);
+        Ok(())
+    }
+
+    pub(super) fn end_sounding(&mut self, context: &mut Context) {
+        if self.job.as_ref().is_some_and(|job| matches!(job.work, Work::Sounding)) {
+            context.link.close();
         }
     }
 
@@ -121,6 +201,15 @@ impl Server {
         match *notice {
             Notice::Connected { caller, purpose, .. } => {
                 let peer = context.link.progress().peer.unwrap_or(caller);
+                // Two stations have called each other at once. The other's files go first.
+                if purpose == Purpose::Files && caller == peer {
+                    match self.job.take() {
+                        Some(Job { work: Work::Mail { .. }, .. }) => {
+                            self.office.iter_mut().for_each(|office| office.handle_ended(false))
+                        }
+                        job => self.postponed = job.or(self.postponed.take()),
+                    }
+                }
                 if self.job.is_none() && !context.is_hosts {
                     // The last to connect is the likeliest to be looking.
                     let (client, owner, work) = match self.clients.peers.iter().rfind(|peer| peer.answers) {
@@ -128,7 +217,22 @@ impl Server {
                             (None, "the inbox", Work::Inbox(Default::default()))
                         }
                         Some(peer) => (Some(peer.id), peer.name.as_str(), Work::Chat(Box::default())),
-                        None => (None, "nobody", Work::Chat(Box::default())),
+                        None => {
+                            let mut chat = Box::<Chat>::default();
+                            chat.say(&format!(
+                                "No operator is at {}. Type a message to leave, and then hang up.",
+                                self.callsign
+                            ));
+                            (
+                                None,
+                                "the inbox",
+                                Work::Message {
+                                    chat,
+                                    text: String::new(),
+                                    idle_at: context.now + MESSAGE_PAUSE_SAMPLES,
+                                },
+                            )
+                        }
                     };
                     self.job = Some(Job { client, owner: owner.into(), peer, is_linked: true, work });
                 }
@@ -160,11 +264,47 @@ impl Server {
             Work::Chat(chat) if is_orphan && is_idle => chat.close(),
             _ => {}
         }
-        let from = job.peer.to_string();
-        for remark in job.work.pump(context.link, context.store, context.now) {
+        let (peer, is_mail) = (job.peer, matches!(job.work, Work::Mail { .. }));
+        let remarks = match &mut self.office {
+            Some(office) => job.work.pump(
+                context.link,
+                &mut Sorter { office, inbox: context.store, peer: Some(peer) },
+                context.now,
+            ),
+            None => job.work.pump(context.link, context.store, context.now),
+        };
+        if let Work::Message { chat, text, idle_at } = &mut job.work {
+            for line in remarks
+                .iter()
+                .filter_map(|remark| if let Remark::Line(line) = remark { Some(line) } else { None })
+            {
+                text.extend([line, "\n"]);
+                *idle_at = context.now + MESSAGE_PAUSE_SAMPLES;
+            }
+            if text.len() > 2 * MESSAGE_BYTES {
+                context.link.abort();
+            } else if text.len() > MESSAGE_BYTES || is_idle && context.now > *idle_at {
+                chat.say("Your message has been kept. Closing.");
+                chat.close();
+            }
+        }
+        for remark in remarks {
             match remark {
-                Remark::Line(text) => self.clients.tell_all(&Report::Text { from: from.clone(), text }),
-                Remark::Received(offer, result) => self.report_received(&offer, result, &from, context.feed),
+                Remark::Line(text) => self.clients.tell_all(&Report::Text { from: peer.to_string(), text }),
+                Remark::Received(offer, Err(refusal)) => {
+                    context.feed.warn(format_args!("Refused {}: {refusal}.", shown_name(&offer.name)))
+                }
+                Remark::Received(..) if self.office.is_some() => {}
+                Remark::Received(offer, Ok(name)) => {
+                    self.report_received(name, offer.length, Some(peer), Vec::new(), context.feed)
+                }
+                Remark::Sent(offer, result) if is_mail => {
+                    // A relay that refuses is not routed through until it has said again that it is one.
+                    if result.is_err() {
+                        context.link.mac.roster.entry(peer, context.now).is_relay = false;
+                    }
+                    self.office.iter_mut().for_each(|office| office.handle_sent(&offer, result, peer));
+                }
                 Remark::Sent(offer, result) => {
                     let problem = result.err().map(|refusal| format!("it was refused: {refusal}"));
                     self.report_sent(&offer, problem, context.feed);
@@ -177,17 +317,37 @@ impl Server {
         self.pump(context);
         let work = self.job.as_ref().map(|job| &job.work);
         if let Some((offer, held)) = work.and_then(|work| work.receiver()?.arriving()) {
-            let Offer { name, length, .. } = offer;
+            let (name, length) = (shown_name(&offer.name), offer.length);
             context
                 .feed
                 .warn(format_args!("{name} is incomplete: {held} of {length} bytes are kept to resume."));
         }
         let unsent: Vec<Offer> =
             work.and_then(Work::sender).into_iter().flat_map(|sender| sender.remaining()).cloned().collect();
-        for offer in unsent {
+        let is_mail = matches!(work, Some(Work::Mail { .. }));
+        for offer in unsent.into_iter().filter(|_| !is_mail) {
             self.report_sent(&offer, Some(format!("{ending}; {}", remedy(ending))), context.feed);
         }
         let job = self.job.take();
+        match job.as_ref().map(|job| (&job.work, job)) {
+            Some((Work::Mail { .. }, job)) => {
+                let has_given_way = ending == Ending::ChannelBusy || self.postponed.is_some();
+                if !has_given_way && ending != Ending::Closed {
+                    context.link.mac.roster.lose(job.peer);
+                }
+                self.office.iter_mut().for_each(|office| office.handle_ended(!has_given_way));
+            }
+            Some((Work::Message { text, .. }, job)) if !text.trim().is_empty() => {
+                let name = format!("message-from-{}.txt", job.peer.to_string().replace('/', "_"));
+                self.store(&name, text.as_bytes(), Some(job.peer), None, context);
+            }
+            Some((Work::Sounding, _)) => {
+                self.pinging.take_if(|pinging| pinging.interval_samples.is_none());
+                self.pinging.iter_mut().for_each(|pinging| pinging.is_asking = false);
+            }
+            _ => {}
+        }
+        self.report_mail(context);
         let peer = job.as_ref().map(|job| job.peer).or(context.link.progress().peer);
         self.clients.tell_each(|client| {
             Some(Report::Ended {
@@ -199,15 +359,18 @@ impl Server {
         });
     }
 
-    /// A file has reached the inbox, or has been refused.
-    fn report_received(&mut self, offer: &Offer, result: Result<String, Refusal>, from: &str, feed: &Feed) {
-        match result {
-            Ok(name) => {
-                feed.log(format_args!("Received {name}: {} bytes, verified.", offer.length));
-                self.clients.tell_all(&Report::Received { name, bytes: offer.length, from: from.into() });
-            }
-            Err(refusal) => feed.warn(format_args!("Refused {}: {refusal}.", offer.name)),
-        }
+    /// A file has reached the inbox.
+    pub(super) fn report_received(
+        &mut self,
+        name: String,
+        bytes: u64,
+        from: Option<Callsign>,
+        via: Vec<Callsign>,
+        feed: &Feed,
+    ) {
+        feed.log(format_args!("Received {name}: {bytes} bytes, verified."));
+        let from = from.map(|call| call.to_string()).unwrap_or_default();
+        self.clients.tell_all(&Report::Received { name, bytes, from, via });
     }
 
     fn report_sent(&mut self, Offer { name, length, .. }: &Offer, problem: Option<String>, feed: &Feed) {

@@ -103,7 +103,7 @@ fn two_operators_chat_and_pass_a_file_and_a_third_is_told_whose_the_link_is() {
 }
 
 #[test]
-fn nobody_answers_a_chat_unless_somebody_is_there() {
+fn nobody_answers_a_chat_unless_somebody_is_there_or_messages_are_taken() {
     let mut stores = Default::default();
     let mut bench = Bench::new(&mut stores);
     let caller = bench.sit(0, "one", false);
