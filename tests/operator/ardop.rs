@@ -3,7 +3,7 @@
 use std::fs::{self, File};
 use std::io::{Read, Write};
 use std::net::TcpStream;
-use std::process::{Command, Stdio};
+use std::process::Command;
 use std::thread;
 
 use crate::cables::{on_cables, plug_in};
@@ -16,7 +16,7 @@ fn pat(desk: &Desk, call: &str, arguments: &str) -> Command {
     let mut command =
         desk.command(&format!("pat-winlink --config {call}/config.json --mbox {call}/mail {arguments}"));
     command.env_clear().env("HOME", desk.path(call)).env("PATH", std::env::var_os("PATH").unwrap());
-    command.stdout(Stdio::null());
+    command.stdout(File::create(desk.path(format!("{call}.log"))).unwrap());
     command
 }
 
@@ -47,9 +47,9 @@ fn exchange_mail(desk: &Desk, ports: [u16; 2]) {
         );
     }
     let _called = desk.start(&mut pat(desk, CALLS[1], "--listen ardop http"), "called.log");
-    desk.await_text("called.log", "Listening");
+    desk.await_text("N0BBB.log", "Listening");
     let mut calling = desk.start(&mut pat(desk, CALLS[0], "connect ardop:///N0BBB"), "calling.log");
-    let logs = || desk.text("calling.log") + &desk.text("called.log");
+    let logs = || ["N0AAA.log", "calling.log", "N0BBB.log", "called.log"].map(|log| desk.text(log)).concat();
     wait_for(|| calling.0.try_wait().unwrap().is_some(), logs);
     let mail = |call: &str| {
         let first = fs::read_dir(desk.path(format!("{call}/mail/{call}/in"))).unwrap().next();
