@@ -12,9 +12,6 @@ use crate::dsp::{C32, PEAK_LEVEL, RATE_HZ, crest};
 const PULSE_SAMPLES: usize = 120;
 /// The key goes down and up over this many samples.
 const EDGE_SAMPLES: usize = 24;
-/// Several carriers of 8PSK or 16QAM are sent this much weaker, so that few peaks need cutting.
-/// ardopcf cannot read 16QAM.2000.100 otherwise.
-const BACK_OFF: f32 = 0.87;
 
 /// What comes before and after a frame.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -65,7 +62,7 @@ pub fn transmit(frame: &Frame, framing: Framing) -> Vec<f32> {
     };
     let mut filter = BlockFilter::new(&low_pass(pass_hz / RATE_HZ, (pass_hz + 120.0) / RATE_HZ, 50.0));
     let mut signal = filter.apply(&signal);
-    crest::reduce(&mut signal, FSK_AMPLITUDE, &[1.0, 1.3, 1.3], &mut filter);
+    crest::reduce(&mut signal, FSK_AMPLITUDE, &[1.0, 1.4, 1.6, 1.6], &mut filter);
     let limit = 1.04 * FSK_AMPLITUDE;
     crest::clip(&mut signal, limit);
     crest::taper(&mut signal, EDGE_SAMPLES);
@@ -94,8 +91,18 @@ fn pulse(index: usize) -> f32 {
     (PI * (index % PULSE_SAMPLES) as f32 / (PULSE_SAMPLES - 1) as f32).sin()
 }
 
+/// The level against a stock modem's. 4PSK bears the distortion of cut peaks, so it gains power by
+/// them. ardopcf cannot read the denser formats unless few are cut.
+fn drive(format: Format) -> f32 {
+    match (format.keying, format.blocks) {
+        (_, 1) | (Keying::Psk4, 2) => 1.0,
+        (Keying::Psk4, 4) => 1.15,
+        (Keying::Psk4, _) => 1.25,
+        _ => 0.87,
+    }
+}
+
 fn psk(format: Format, blocks: &[Vec<u8>]) -> Vec<C32> {
-    let back_off = if format.keying != Keying::Psk4 && format.blocks > 1 { BACK_OFF } else { 1.0 };
     let mut signal = vec![C32::ZERO; format.body_samples()];
     for (carrier, block) in blocks.iter().enumerate() {
         let turns = format.carrier_hz(carrier) / RATE_HZ;
@@ -105,7 +112,7 @@ fn psk(format: Format, blocks: &[Vec<u8>]) -> Vec<C32> {
         let mut phase = 0;
         for (samples, value) in signal.chunks_mut(PULSE_SAMPLES).zip(values) {
             phase += value;
-            let amplitude = Keying::ring(value) * format.carrier_amplitude() * back_off;
+            let amplitude = Keying::ring(value) * format.carrier_amplitude() * drive(format);
             let point = phasor(phase as f64 / format.keying.phases() as f64) * amplitude;
             samples.iter_mut().zip(&shape).for_each(|(sample, shape)| *sample += point * shape);
         }

@@ -21,8 +21,8 @@ const CALLS_GUARD_BITS: f32 = 16.0;
 const CRC_BITS: f32 = 12.0;
 /// Few patterns of six bytes spell a callsign: about one in 2^6.
 const CALL_BITS: f32 = 6.0;
-/// Test patterns times parity bytes: some milliseconds of work for a block.
-const EFFORT: usize = 12_000;
+/// Test patterns for a block. Ten times as many gain about one frame in fifty on `poor`.
+const PATTERNS: usize = 300;
 
 /// A block that was read.
 #[derive(Clone, Debug)]
@@ -92,7 +92,7 @@ impl Search<'_> {
         let mut random = Xoshiro256PlusPlus::seed_from_u64(0);
         order.truncate(2 * parity + 8);
         let mut ranked: Vec<(f32, usize)> = Vec::new();
-        (0..EFFORT / parity).find_map(|_| {
+        (0..PATTERNS).find_map(|_| {
             let mut word = hard.clone();
             ranked.clear();
             for &place in &order {
