@@ -185,6 +185,9 @@ impl Ardop {
         Settings {
             offer: limit(self.settings.offer),
             call_offer: self.settings.call_offer.map(limit),
+            fec_format: Some(self.settings.fec_format)
+                .filter(|format| format.bandwidth_hz() <= widest.hz())
+                .unwrap_or(Settings::default().fec_format),
             ..self.settings.clone()
         }
     }
@@ -495,7 +498,7 @@ impl Protocol for Ardop {
                 context,
             );
         }
-        let frame = self.broadcaster.next_frame(&self.settings)?;
+        let frame = self.broadcaster.next_frame(&self.allowed(context))?;
         self.keying(Errand::Broadcast, frame, context)
     }
 
