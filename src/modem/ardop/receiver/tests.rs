@@ -173,7 +173,7 @@ fn the_list_decoder_fails_and_does_not_guess() {
 }
 
 #[test]
-#[ignore = "takes ten minutes; set CODEM_LONG_TESTS"]
+#[ignore = "takes three minutes; set CODEM_LONG_TESTS"]
 fn no_wrong_block_in_a_million_failures() {
     if std::env::var_os("CODEM_LONG_TESTS").is_some() {
         let (right, wrong) = wrong_blocks(1_000_000, 2);
