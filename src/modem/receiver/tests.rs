@@ -281,7 +281,9 @@ fn control_bursts_arrive_a_decibel_above_their_rating() {
     for band in [Band::Wide, Band::Narrow] {
         for class in LengthClass::all(band) {
             let conditions = Conditions::new(Preset::Awgn, class.rating(band).awgn_db + 1.0);
-            assert_delivers(conditions, Subject::Controls(band, class), 9, 10);
+            // Ten say little of nine in ten, so the brief classes, which cost least, get more.
+            let bursts = if class.samples() < samples(0.6) { 40 } else { 10 };
+            assert_delivers(conditions, Subject::Controls(band, class), 9 * bursts / 10, bursts);
         }
     }
 }
