@@ -598,6 +598,6 @@ fn turns_do_not_spoil_a_strong_burst_that_cannot_decode_yet() {
         let GroupState::Short(information) = heard.groups[2] else {
             panic!("it has more than 8 bits a symbol")
         };
-        assert!(information * bits > 5.8, "{seed}: {} bits a symbol", information * bits);
+        assert!(information * bits > 6.9, "{seed}: {} bits a symbol", information * bits);
     }
 }
