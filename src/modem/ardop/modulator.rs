@@ -92,7 +92,7 @@ fn pulse(index: usize) -> f32 {
 }
 
 /// The level against a stock modem's. 4PSK bears the distortion of cut peaks, so it gains power by
-/// them. ardopcf cannot read the denser formats unless few are cut.
+/// them. The denser formats are only sent on clear paths, so they give up a little to stay clean.
 fn drive(format: Format) -> f32 {
     match (format.keying, format.blocks) {
         (_, 1) | (Keying::Psk4, 2) => 1.0,
