@@ -10,8 +10,8 @@ use crate::mac::roster::Roster;
 const PAUSE_SAMPLES: (u64, u64) = (ms(30_000), ms(2 * 3_600_000));
 /// The same while an author waits for a receipt, before it sends the post again.
 const RECEIPT_SAMPLES: (u64, u64) = (ms(30 * 60_000), ms(6 * 3_600_000));
-/// A query crosses two relays and is answered within this long.
-const QUERY_SAMPLES: u64 = ms(32_000);
+/// A query is answered within this long by a neighbour, and from beyond two relays.
+const QUERY_SAMPLES: [u64; 2] = [ms(8000), ms(70_000)];
 /// An addressee that is heard is called within this long, at random; but no sooner after the last try than the pause.
 const HEARD_SAMPLES: u64 = ms(8000);
 const HEARD_PAUSE_SAMPLES: u64 = ms(20_000);
@@ -21,8 +21,8 @@ const MOST_POSTS_A_LINK: usize = 8;
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Stage {
     Waiting,
-    /// The way has been asked for.
-    Asking,
+    /// The way has been asked for: of the neighbours, or of all in reach.
+    Asking { is_near: bool },
     /// It is in a call or link to this station.
     Sending(Callsign),
     /// This relay has it, and the receipt is awaited.
@@ -41,13 +41,19 @@ pub struct Item {
     failures: u32,
 }
 
+impl Item {
+    fn is_asking(&self) -> bool {
+        matches!(self.stage, Stage::Asking { .. })
+    }
+}
+
 /// What to do next.
 #[derive(Debug, PartialEq)]
 pub enum Errand {
     /// Ask for the way along this path: the stations passed, and the addressee.
-    Ask(Vec<Callsign>),
+    Ask { path: Vec<Callsign>, is_near: bool },
     /// Call this station, for all that is now [`Stage::Sending`]. It is a guess if nothing says that it is in range.
-    Call { next: Callsign, is_guess: bool },
+    Call { next: Callsign, is_guess: bool, tries: u32 },
 }
 
 pub struct Outbox {
@@ -85,7 +91,7 @@ impl Outbox {
             let pause = match item.stage {
                 Stage::Waiting => HEARD_PAUSE_SAMPLES << item.failures.saturating_sub(3).min(8),
                 Stage::Handed(_) => RECEIPT_SAMPLES.0 / 4,
-                Stage::Asking | Stage::Sending(_) => continue,
+                Stage::Asking { .. } | Stage::Sending(_) => continue,
             };
             item.due = item.due.min(due.max(item.tried_at + pause));
         }
@@ -95,37 +101,38 @@ impl Outbox {
     pub fn poll(&mut self, roster: &Roster, now: u64) -> Option<Errand> {
         let next_hop = |item: &Item| Some(roster.route(item.envelope.to, &item.envelope.passed(), now)?[0]);
         let is_ready =
-            |item: &&Item| item.due <= now || item.stage == Stage::Asking && next_hop(item).is_some();
+            |item: &&Item| item.due <= now || item.is_asking() && next_hop(item).is_some();
         // One query at a time, so that its answer is not covered by the next.
-        let is_asking = self.items.iter().any(|item| item.stage == Stage::Asking);
-        let candidates = self.items.iter().filter(|item| !is_asking || item.stage == Stage::Asking);
+        let is_asking = self.items.iter().any(|item| item.is_asking());
+        let candidates = self.items.iter().filter(|item| !is_asking || item.is_asking());
         let first = candidates.filter(is_ready).min_by_key(|item| item.due)?;
-        let (to, known) = (first.envelope.to, next_hop(first));
-        if known.is_none() && first.stage != Stage::Asking {
+        let (to, known, tries) = (first.envelope.to, next_hop(first), first.tries);
+        if known.is_none() && first.stage != (Stage::Asking { is_near: false }) {
+let is_near = !first.is_asking();
             let path = [first.envelope.passed(), vec![to]].concat();
             for item in self
                 .items
                 .iter_mut()
                 .filter(|item| item.envelope.to == to && (item.due <= now || item.stage == Stage::Waiting))
             {
-                (item.stage, item.due) = (Stage::Asking, now + QUERY_SAMPLES);
+                (item.stage, item.due) = (Stage::Asking { is_near }, now + QUERY_SAMPLES[usize::from(!is_near)]);
             }
-            return Some(Errand::Ask(path));
+            return Some(Errand::Ask { path, is_near });
         }
         let next = known.unwrap_or(to);
         let goes_too = |item: &&mut Item| {
             (item.due <= now || !matches!(item.stage, Stage::Handed(_)))
                 && (item.envelope.to == next || next_hop(item) == Some(next))
         };
-        self.items.sort_by_key(|item| (item.stage != Stage::Asking, item.due));
+        self.items.sort_by_key(|item| (!item.is_asking(), item.due));
         for item in self.items.iter_mut().filter(goes_too).take(MOST_POSTS_A_LINK) {
             (item.stage, item.tries) = (Stage::Sending(next), item.tries + 1);
         }
         self.items
             .iter_mut()
-            .filter(|item| item.stage == Stage::Asking)
+            .filter(|item| item.is_asking())
             .for_each(|item| item.stage = Stage::Waiting);
-        Some(Errand::Call { next, is_guess: known.is_none() })
+        Some(Errand::Call { next, is_guess: known.is_none(), tries })
     }
 
     /// A relay has taken the author's own post.

@@ -8,6 +8,7 @@ use super::listener::reserve;
 use crate::dsp::{ms, samples, seconds};
 use crate::mac::access::{self, Access};
 use crate::mac::frame::{self, Frame, Reach};
+use crate::mac::roster::Station;
 use crate::mac::timer::Timer;
 use crate::mac::{Callsign, Keying, Part, Sent, identity};
 use crate::modem::capacity::{best_modulation, bits_per_symbol};
@@ -35,7 +36,9 @@ const SPARE: f64 = 1.15;
 const WEAK_DB: f32 = -3.0;
 /// The open slots for those who lack some, who are few, and in the first roll call.
 const OPEN_SLOTS: u8 = 6;
-const ROLL_CALL_SLOTS: u8 = 16;
+const ROLL_CALL_SLOTS: u8 = 24;
+/// A station that has been heard within this long has a slot of its own in the roll call.
+const INVITED_SAMPLES: u64 = ms(12 * 3_600_000);
 /// A listener is given up after it has missed so many polls in a row.
 const MOST_MISSES: u32 = 3;
 /// Polls in a row, with no burst between them.
@@ -63,8 +66,18 @@ struct Member {
 struct Round {
     is_roll_call: bool,
     newcomers: u8,
-    /// Reports that began, and did not decode.
-    garbled: u8,
+    /// The reports that decoded, those that began and did not, and the signals that the busy detector saw.
+    reports: u8,
+    failed: u8,
+    signals: u8,
+    was_busy: bool,
+}
+
+impl Round {
+    /// About how many slots had more than one report in them, or one too weak.
+    fn garbled(&self) -> u8 {
+        self.failed.max(self.signals.saturating_sub(self.reports))
+    }
 }
 
 enum Step {
@@ -144,8 +157,9 @@ impl Sender {
         let Some((call, report)) = frame.and_then(|frame| Some((frame.from, Report::parse(&frame.body)?)))
         else {
             let is_garbled = burst.announcement.service == Service::LinkSetup && burst.payload().is_none();
-            return round.garbled = round.garbled.saturating_add(is_garbled.into());
+            return round.failed = round.failed.saturating_add(is_garbled.into());
         };
+        round.reports = round.reports.saturating_add(1);
         let known = self.members.iter().position(|member| member.call == call);
         if report.id == self.slice.id && (known.is_some() || self.members.len() < Poll::MAX_SERVED) {
             round.newcomers = round.newcomers.saturating_add(known.is_none().into());
@@ -159,6 +173,10 @@ impl Sender {
     /// `may_start` is whether the channel is free for a station that does not have it yet.
     pub fn poll(&mut self, may_start: bool, context: &mut Context) -> Option<Keying> {
         let (timers, settings) = (&context.mac.timers, context.settings);
+        if let Some(round) = &mut self.round {
+            let has_begun = !std::mem::replace(&mut round.was_busy, context.mac.is_busy) && round.was_busy;
+            round.signals = round.signals.saturating_add(has_begun.into());
+        }
         let has_channel = timers.now < self.holds_until && !timers.is_running(Access::OtherLink);
         if timers.is_running(Due) || timers.is_running(Access::Hold) || !has_channel && !may_start {
             return None;
@@ -254,15 +272,15 @@ impl Sender {
         let owed_samples = answered().map(need).max();
         let weakest_db = answered().map(|member| member.report.level_db).reduce(f32::min);
         // Where reports were garbled or new, others may have been lost under them.
-        let slots = round.newcomers.saturating_add(round.garbled.saturating_mul(2)).saturating_mul(2);
+        let slots = round.newcomers.saturating_add(round.garbled().saturating_mul(8));
         let slots = slots.clamp(OPEN_SLOTS, Poll::MAX_OPEN_SLOTS);
-        let is_quiet = round.newcomers == 0 && round.garbled == 0 && self.lacking().next().is_none();
+        let is_quiet = round.newcomers == 0 && round.garbled() == 0 && self.lacking().next().is_none();
         self.next_poll = match owed_samples.filter(|_| has_time) {
             Some(owed_samples) => {
                 (self.owed_samples, self.level_db) = (owed_samples, weakest_db.unwrap_or(self.level_db));
                 Some((OPEN_SLOTS, false))
             }
-            None if self.roll_calls == 0 && (round.garbled == 0 || self.polls_in_a_row > 1) => {
+            None if self.roll_calls == 0 && (round.garbled() == 0 || self.polls_in_a_row > 1) => {
                 Some((ROLL_CALL_SLOTS, true))
             }
             None if self.roll_calls == 0 => Some((slots, false)),
@@ -286,16 +304,16 @@ impl Sender {
             id: self.slice.id,
             round: self.polls,
             is_roll_call,
-            // The last roll calls look for listeners that were too weak for the first.
-            reach: if is_weak || is_roll_call && self.roll_calls > 0 { Reach::Far } else { Reach::Usual },
+            // The last roll call looks for listeners that were too weak for the first.
+            reach: if is_weak || is_roll_call && open_slots == OPEN_SLOTS { Reach::Far } else { Reach::Usual },
             open_slots,
             group: self.group.clone(),
             invited: Vec::new(),
             served: Vec::new(),
         };
         if open_slots > 0 {
-            let neighbours =
-                context.mac.roster.neighbours(context.mac.now()).into_iter().map(|station| station.call);
+            let is_recent = |station: &&Station| station.heard.is_some_and(|(at, ..)| at + INVITED_SAMPLES > context.mac.now());
+let neighbours = context.mac.roster.stations().iter().filter(is_recent).map(|station| station.call);
             let is_wanted = |call: &Callsign| {
                 is_roll_call && self.roll_calls == 0 && self.members.iter().all(|member| member.call != *call)
             };

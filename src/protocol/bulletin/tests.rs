@@ -20,6 +20,7 @@ fn bulletin() -> Bulletin {
 /// A sender, and listeners at these levels who hear each other at 5 dB.
 fn net(levels_db: &'static [f32], seed: u64) -> Air {
     let mut air = Air::new(levels_db.len() + 1, seed);
+    air.busy_db = Some(0.0);
     air.path_db =
         Some(Box::new(|from, to, _, _| if from.min(to) == 0 { levels_db[from + to - 1] } else { 5.0 }));
     air

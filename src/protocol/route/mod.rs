@@ -1,7 +1,7 @@
 //! Learning who hears whom. Most of it is overheard; the rest is asked for, as in AODV (Perkins and
-//! Royer, "Ad-hoc on-demand distance vector routing", 1999). A query is repeated by at most two relays
-//! in a row, and not by one that has heard it answered or often repeated (Ni et al., "The broadcast
-//! storm problem in a mobile ad hoc network", 1999).
+//! Royer, "Ad-hoc on-demand distance vector routing", 1999). A station first asks only its neighbours.
+//! A query that goes further is repeated by at most two relays in a row, and not by one that has heard
+//! it answered or often repeated (Ni et al., "The broadcast storm problem in a mobile ad hoc network", 1999).
 
 use std::collections::VecDeque;
 
@@ -12,18 +12,19 @@ use crate::mac::roster::MAX_HOPS;
 use crate::mac::setup::Setup;
 use crate::mac::timer::Timer;
 use crate::mac::wire::{Reader, put_callsign, put_level};
-use crate::mac::{Callsign, Keying, Sent};
+use crate::mac::{Callsign, Keying, Mac, Sent, access};
 use crate::modem::{Event, Received};
 
 const QUERY: u8 = 3;
 const ANSWER: u8 = 4;
-/// The least wait and the range of the random one. The station that is sought answers first, then a
-/// relay that knows the way, and only then is the query repeated.
-const AT_ONCE_SAMPLES: (u64, u64) = (ms(500), 1);
-const KNOWING_SAMPLES: (u64, u64) = (ms(2000), ms(2500));
-const REPEATING_SAMPLES: (u64, u64) = (ms(4500), ms(4000));
-/// The random wait after a signal that held a frame back.
-const SCATTER_SAMPLES: u64 = ms(4000);
+/// The station that is sought answers after this long, as does each relay that passes an answer back.
+const AT_ONCE_SAMPLES: u64 = ms(500);
+/// Others wait until that has been heard, and then at random: for longer the more stations they know,
+/// up to so many. Tuned on twenty simulated stations that each hear eight.
+const LATER_SAMPLES: u64 = ms(2200);
+const SCATTER_SAMPLES: (u64, u64, usize) = (ms(500), ms(3500), 8);
+/// A relay repeats at most so many queries for one station in this long.
+const REPEATS: (usize, u64) = (2, ms(15 * 60_000));
 /// A frame that cannot be sent within this long is dropped. A scanning station stays as long.
 const LIFE_SAMPLES: u64 = ms(25_000);
 /// A relay that has heard so many copies of a query would reach few more stations with its own.
@@ -47,6 +48,8 @@ impl Timer for Due {
 #[derive(Clone, Debug, PartialEq)]
 struct Message {
     number: u8,
+    /// Whether a query is for neighbours only.
+    is_near: bool,
     /// In an answer, how the station that it is passed to was heard.
     heard_db: f32,
     /// The station that asks, the relays so far or of the whole way, and the station that is sought.
@@ -57,7 +60,7 @@ impl Message {
     fn emit(&self) -> Vec<u8> {
         let mut body = vec![self.number];
         put_level(&mut body, self.heard_db);
-        body.push(self.path.len() as u8);
+        body.push(u8::from(self.is_near) << 7 | self.path.len() as u8);
         self.path.iter().for_each(|&call| put_callsign(&mut body, call));
         body
     }
@@ -65,9 +68,9 @@ impl Message {
     fn parse(body: &[u8]) -> Option<Self> {
         let mut reader = Reader(body);
         let (number, heard_db, count) = (reader.byte()?, reader.level()?, reader.byte()?);
-        let path: Vec<Callsign> = (0..count).map(|_| reader.callsign()).collect::<Option<_>>()?;
+        let path: Vec<Callsign> = (0..count & 127).map(|_| reader.callsign()).collect::<Option<_>>()?;
         let has_loop = (1..path.len()).any(|at| path[..at].contains(&path[at]));
-        ((2..=MAX_HOPS + 1).contains(&path.len()) && !has_loop).then_some(Self { number, heard_db, path })
+        ((2..=MAX_HOPS + 1).contains(&path.len()) && !has_loop).then_some(Self { number, is_near: count >= 128, heard_db, path })
     }
 
     fn id(&self) -> (Callsign, u8) {
@@ -80,6 +83,8 @@ struct Waiting {
     message: Message,
     due: u64,
     expires: u64,
+    /// Whether it directly follows the frame that it answers, and so need not wait for that signal to fade.
+    is_prompt: bool,
 }
 
 #[derive(Default)]
@@ -90,6 +95,8 @@ pub struct Routes {
     /// The last call between others, and when it ended.
     call: Option<([Callsign; 2], u64)>,
     is_deferring: bool,
+    /// The stations for which queries have lately been repeated, and when.
+    repeated: Vec<(Callsign, u64)>,
 }
 
 impl Protocol for Routes {
@@ -98,9 +105,9 @@ impl Protocol for Routes {
     }
 
     fn handle_request(&mut self, request: &Request, context: &mut Context) -> Option<Result<(), NotQueued>> {
-        let Request::FindRoute(ref path) = *request else { return None };
-        let message = Message { number: context.mac.random.word() as u8, heard_db: 0.0, path: path.clone() };
-        self.queue(QUERY, message, (0, 1), context);
+        let Request::FindRoute { ref path, is_near } = *request else { return None };
+        let message = Message { number: context.mac.random.word() as u8, is_near, heard_db: 0.0, path: path.clone() };
+        self.queue(QUERY, message, 0, context);
         Some(Ok(()))
     }
 
@@ -122,7 +129,11 @@ impl Protocol for Routes {
     }
 
     fn handle_time(&mut self, context: &mut Context) {
-        self.waiting.retain(|waiting| context.mac.now() < waiting.expires);
+        // A call or a link that has begun is likely to be what a query was for.
+        let (now, is_reserved) = (context.mac.now(), access::is_reserved(&context.mac.timers));
+        let is_own = |waiting: &Waiting| context.settings.callsigns.contains(&waiting.message.path[0]);
+        self.waiting.retain(|waiting| now < waiting.expires && (!is_reserved || waiting.is_prompt || is_own(waiting)));
+        self.repeated.retain(|(_, at)| now < at + REPEATS.1);
     }
 
     fn poll_transmit(&mut self, context: &mut Context) -> Option<Keying> {
@@ -133,15 +144,19 @@ impl Protocol for Routes {
             return None;
         }
         // Relays that have all been waiting for one signal must not start together when it ends.
-        let was_deferring = std::mem::replace(&mut self.is_deferring, !mac.is_clear());
-        if self.is_deferring || was_deferring {
-            let scatter =
-                if self.is_deferring { 0 } else { 1 + mac.random.below(SCATTER_SAMPLES as usize) as u64 };
+                let is_prompt = self.waiting[next].is_prompt;
+        let is_taken = if is_prompt { access::is_taken(&mac.timers) } else { !mac.is_clear() };
+        if std::mem::replace(&mut self.is_deferring, is_taken) && !is_prompt || is_taken {
+            let scatter = if is_taken { 0 } else { 1 + scatter(mac) };
+
             self.waiting[next].due = now + scatter;
             mac.timers.set(Due, now + scatter);
             return None;
         }
         let Waiting { kind, message, .. } = self.waiting.remove(next);
+        if kind == QUERY && message.path.len() > 2 {
+            self.repeated.extend(message.path.last().map(|&sought| (sought, now)));
+        }
         let keying = context.frame(kind, message.emit(), Reach::Usual)?;
         context.mac.dial.stay(now + LIFE_SAMPLES);
         context.mac.allowance.spend(keying.keyed_samples(context.settings.timing), now).then_some(keying)
@@ -189,22 +204,29 @@ impl Routes {
         } else if path[last] == own {
             self.queue(ANSWER, reply(passed), AT_ONCE_SAMPLES, context);
         } else if context.settings.is_relay && passed.len() <= MAX_HOPS {
+            let wait = LATER_SAMPLES + scatter(context.mac);
+            let repeats = self.repeated.iter().filter(|(sought, _)| *sought == path[last]).count();
             match context.mac.roster.route(path[last], &passed, now) {
-                Some(rest) => self.queue(ANSWER, reply([passed, rest].concat()), KNOWING_SAMPLES, context),
-                None => {
-                    self.queue(QUERY, reply([passed, vec![path[last]]].concat()), REPEATING_SAMPLES, context)
-                }
+                Some(rest) => self.queue(ANSWER, reply([passed, rest].concat()), wait, context),
+                None if message.is_near || repeats >= REPEATS.0 => {}
+                None => self.queue(QUERY, reply([passed, vec![path[last]]].concat()), wait, context),
             }
         }
         Some(())
     }
 
-    fn queue(&mut self, kind: u8, message: Message, (least, range): (u64, u64), context: &mut Context) {
-        let due = context.mac.now() + least + context.mac.random.below(range as usize) as u64;
+    fn queue(&mut self, kind: u8, message: Message, wait_samples: u64, context: &mut Context) {
+        let due = context.mac.now() + wait_samples;
         context.mac.timers.set(Due, due);
         self.waiting.truncate(MAX_WAITING - 1);
-        self.waiting.push(Waiting { kind, message, due, expires: due + LIFE_SAMPLES });
+        self.waiting.push(Waiting { kind, message, due, expires: due + LIFE_SAMPLES, is_prompt: wait_samples == AT_ONCE_SAMPLES });
     }
+}
+
+fn scatter(mac: &mut Mac) -> u64 {
+    let (least, each, most) = SCATTER_SAMPLES;
+    let known = mac.roster.stations().iter().filter(|station| station.heard.is_some()).take(most).count();
+    mac.random.below((least + each * known as u64) as usize) as u64
 }
 
 fn learn(path: &[Callsign], Context { mac, settings, .. }: &mut Context) {

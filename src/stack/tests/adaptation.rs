@@ -1,9 +1,8 @@
 //! The mode follows the channel.
 
-use super::air::Air;
+use super::air::{Air, information_bits};
 use crate::dsp::seconds;
 use crate::mac::keying::Part;
-use crate::modem::capacity::{best_modulation, bits_per_symbol};
 use crate::modem::{Band, Baud, Mode, Service, Transmission};
 use crate::protocol::Ending;
 use crate::testing::random_bytes;
@@ -64,7 +63,8 @@ fn hybrid_arq_keeps_half_of_the_capacity_of_a_swinging_path() {
         air.send(0, 1, &random_bytes(700_000, 1));
         air.run_for(400);
         let bits = |level_db: f32| {
-            2250.0 * bits_per_symbol(Baud::Wide, best_modulation(Baud::Wide, level_db, 0.0), level_db)
+            let each = Baud::Wide.modulations().iter().map(|&one| information_bits(Baud::Wide, one, level_db));
+            2250.0 * each.fold(0.0, f32::max)
         };
         let share = 8.0 * air.stations[1].received.len() as f32
             / (0..400).map(|time_s| bits(level_db(time_s.into()))).sum::<f32>();

@@ -16,7 +16,7 @@ use crate::modem::fountain::Slice;
 use crate::modem::harq::{GroupState, HarqBurst, HarqHeader};
 use crate::modem::header::{Body, DataHeader};
 use crate::modem::symbol_rate_hz;
-use crate::modem::{Announcement, Baud, Block, Event, HeardControl, Quality, Rating, Received, Transmission};
+use crate::modem::{Modulation, Announcement, Baud, Block, Event, HeardControl, Quality, Rating, Received, Transmission};
 use crate::protocol::{Ending, Notice, Settings};
 use crate::stack::Link;
 
@@ -457,7 +457,7 @@ impl Air {
         let header = burst.header;
         if let Some((slice, group)) = Slice::of(&header).zip(burst.groups[2].as_ref()) {
             let held = self.stations[listener].bulletins.entry(slice.id).or_default();
-            *held += header.data_symbols() as f32 * information_bits(&header, level_db)
+            *held += header.data_symbols() as f32 * information_bits(header.baud, header.modulation, level_db)
                 / (8 * slice.bytes()) as f32;
             return vec![if *held > 1.2 {
                 GroupState::Decoded(group.payload.to_vec())
@@ -475,7 +475,7 @@ impl Air {
             let (payload, mutual_information) = &mut held[header.numbers()[place]];
             let luck = f32::from(self.random.below(100) >= self.loss_percent) * 0.5 + 0.5;
             *mutual_information +=
-                luck * header.symbols()[place] as f32 * information_bits(&header, level_db)
+                luck * header.symbols()[place] as f32 * information_bits(header.baud, header.modulation, level_db)
                     / (8 * payload.len() + 32) as f32;
             match *mutual_information {
                 _ if payload.is_empty() => GroupState::Unknown,
@@ -488,9 +488,9 @@ impl Air {
 }
 
 /// What a symbol carries at a peak SNR: Shannon's formula 1 dB lower, up to the constellation's own bits.
-fn information_bits(header: &HarqHeader, level_db: f32) -> f32 {
-    let snr_db = level_db - header.baud.papr_db(header.modulation) - 1.0;
-    let snr = from_db(snr_db) * (3000.0 / symbol_rate_hz(header.baud)) as f32;
-    let bits = if header.modulation.is_real() { 0.5 * (1.0 + 2.0 * snr).log2() } else { (1.0 + snr).log2() };
-    bits.min(header.modulation.bits() as f32)
+pub fn information_bits(baud: Baud, modulation: Modulation, level_db: f32) -> f32 {
+    let snr_db = level_db - baud.papr_db(modulation) - 1.0;
+    let snr = from_db(snr_db) * (3000.0 / symbol_rate_hz(baud)) as f32;
+    let bits = if modulation.is_real() { 0.5 * (1.0 + 2.0 * snr).log2() } else { (1.0 + snr).log2() };
+    bits.min(modulation.bits() as f32)
 }

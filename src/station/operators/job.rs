@@ -21,10 +21,10 @@ pub(super) enum Work {
     Chat(Box<Chat>),
     Delivery(FileSender),
     Inbox(FileReceiver),
-    /// Posts from the outbox. A call that is only a guess is given up early.
+    /// Posts from the outbox. The call may be given up early: from when, and after how long.
     Mail {
         sender: FileSender,
-        give_up_at: Option<u64>,
+        patience: Option<(u64, u64)>,
     },
     /// A chat with nobody here: what the caller types is kept. It is closed if nothing comes until then.
     Message {

@@ -13,8 +13,10 @@ use crate::system::files;
 
 /// A post lives for three days unless its author says otherwise.
 const USUAL_LIFE_S: u64 = 3 * 86_400;
-/// A call that is only a guess gets its first five tries, and is not kept up for the whole time-out.
-const GUESS_SAMPLES: u64 = ms(50_000);
+/// A call that is only a guess gets three tries. Every fourth goes on to the sturdy tries and the
+/// run for a station that scans, as does a call to one that has been heard.
+const CALL_SAMPLES: [u64; 2] = [ms(14_000), ms(85_000)];
+const THOROUGH_EVERY: u32 = 4;
 /// How much of a file `read` gives, and how many finished posts are listed.
 const READ_BYTES: u64 = 64 << 10;
 const LISTED: usize = 200;
@@ -47,7 +49,7 @@ pub fn outbox(office: &PostOffice) -> Report {
         let envelope = &item.envelope;
         let (state, through) = match item.stage {
             Stage::Waiting => (PostState::Waiting, None),
-            Stage::Asking => (PostState::Routing, None),
+            Stage::Asking { .. } => (PostState::Routing, None),
             Stage::Sending(next) => (PostState::Sending, Some(next).filter(|&next| next != envelope.to)),
             Stage::Handed(relay) => (PostState::Relayed, Some(relay)),
         };
@@ -136,28 +138,28 @@ impl Server {
     pub(super) fn tend_mail(&mut self, context: &mut Context) {
         let (Some(office), link) = (&mut self.office, &mut *context.link) else { return };
         office.handle_time(context.now, self.clock.unix_s(context.now));
-        if let Some(Job { work: Work::Mail { give_up_at: Some(at), .. }, is_linked: false, .. }) =
+        if let Some(Job { work: Work::Mail { patience: Some((since, samples)), .. }, is_linked: false, .. }) =
             &mut self.job
         {
             match link.progress().phase {
-                Phase::Waiting => *at = context.now + GUESS_SAMPLES,
-                Phase::Calling if context.now > *at && !link.mac.is_keyed() => link.abort(),
+                Phase::Waiting => *since = context.now,
+                Phase::Calling if context.now > *since + *samples && !link.mac.is_keyed() => link.abort(),
                 _ => {}
             }
         }
-        let is_free = self.job.is_none() && self.postponed.is_none() && !context.is_hosts && link.may_start();
+        let is_free = self.job.is_none() && self.postponed.is_none() && !context.is_hosts && context.now >= self.free_at && link.may_start();
         match is_free.then(|| office.outbox.poll(&link.mac.roster, context.now)).flatten() {
-            Some(Errand::Ask(path)) => _ = link.request(&Request::FindRoute(path)),
-            Some(Errand::Call { next, is_guess }) => {
+            Some(Errand::Ask { path, is_near }) => _ = link.request(&Request::FindRoute { path, is_near }),
+            Some(Errand::Call { next, is_guess, tries }) => {
                 let files = office.load();
                 if files.is_empty() || !link.call_as(self.callsign, next, Purpose::Files) {
                     return office.handle_ended(true);
                 }
                 // A search of several frequencies needs all its time.
-                let give_up_at =
-                    (is_guess && !link.mac.dial.is_scanning).then_some(context.now + GUESS_SAMPLES);
+                let patience =
+                    (!link.mac.dial.is_scanning).then_some((context.now, CALL_SAMPLES[usize::from(!is_guess || tries % THOROUGH_EVERY == 1)]));
                 context.feed.log(format_args!("Calling {next} for the outbox."));
-                let work = Work::Mail { sender: FileSender::new(files), give_up_at };
+                let work = Work::Mail { sender: FileSender::new(files), patience };
                 self.job = Some(Job {
                     client: None,
                     owner: "the outbox".into(),

@@ -21,6 +21,8 @@ use crate::station::telemetry::{Feed, RadioStatus, Transfer};
 const HOST: &str = "the host program";
 /// By then a new station knows whether it is scanning.
 const SETTLED_SAMPLES: u64 = ms(200);
+/// After a link, for the other station's identification to begin.
+const CLOSING_SAMPLES: u64 = ms(3500);
 /// A message that is left for an absent operator may be this long, and may pause for this long.
 const MESSAGE_BYTES: usize = 32 << 10;
 const MESSAGE_PAUSE_SAMPLES: u64 = ms(180_000);
@@ -64,6 +66,8 @@ pub struct Server {
     pub(super) guided: Option<Callsign>,
     /// A job whose call is made as soon as the station is free.
     pub(super) postponed: Option<Job>,
+    /// The other station of the last link has identified by then.
+    pub(super) free_at: u64,
     pub(super) callsign: Callsign,
     pub(super) clients: Clients,
     pub(super) job: Option<Job>,
@@ -88,6 +92,7 @@ impl Server {
             one_way: Assembler::default(),
             guided: None,
             postponed: None,
+free_at: 0,
             callsign,
             clients,
             job: None,
@@ -158,7 +163,7 @@ impl Server {
             }
         }
         let is_free = self.job.is_none() && !context.is_hosts && context.link.progress().phase == Phase::Idle;
-        if let Some(job) = self.postponed.take_if(|_| is_free && context.link.has_signed_off())
+        if let Some(job) = self.postponed.take_if(|_| is_free && context.now >= self.free_at && context.link.has_signed_off())
             && self.start(job, context).is_err()
         {
             self.end(Ending::Aborted, context);
@@ -329,6 +334,9 @@ impl Server {
             self.report_sent(&offer, Some(format!("{ending}; {}", remedy(ending))), context.feed);
         }
         let job = self.job.take();
+        if job.as_ref().is_none_or(|job| job.is_linked) {
+            self.free_at = context.now + CLOSING_SAMPLES;
+        }
         match job.as_ref().map(|job| (&job.work, job)) {
             Some((Work::Mail { .. }, job)) => {
                 let has_given_way = ending == Ending::ChannelBusy || self.postponed.is_some();
