@@ -57,6 +57,8 @@ mod system;
 mod testing;
 mod text;
 #[cfg(feature = "program")]
+mod traffic;
+#[cfg(feature = "program")]
 mod ui;
 
 pub use app::files::{IncomingFiles, OutgoingFiles};

@@ -7,9 +7,9 @@ use crate::stack::Link;
 use crate::text::is_unsafe;
 
 /// The codes of a chunk from a file's sender and from its receiver. A two-byte length follows.
-const FROM_SENDER: u8 = 1;
-const FROM_RECEIVER: u8 = 2;
-const CHUNK_BYTES: usize = 1024;
+pub const FROM_SENDER: u8 = 1;
+pub const FROM_RECEIVER: u8 = 2;
+pub const CHUNK_BYTES: usize = 1024;
 /// A longer line is cut into several.
 pub const MAX_LINE_BYTES: usize = 1024;
 /// What may wait here to be sent, or to be read by a file's sender.

@@ -45,6 +45,12 @@ impl Offer {
         [&bytes, &self.hash[..], &[self.name.len() as u8], self.name.as_bytes()].concat()
     }
 
+    /// The offer that these bytes are, with nothing after it.
+    pub fn parse_message(bytes: &[u8]) -> Option<Self> {
+        let mut reader = Reader(bytes.strip_prefix(&[OFFER])?);
+        Self::parse(&mut reader).filter(|_| reader.0.is_empty())
+    }
+
     /// Reads what follows the first byte; `None` if it has not all arrived.
     fn parse(reader: &mut Reader) -> Option<Self> {
         let (length, hash, name_bytes) = (reader.varint()?, reader.array()?, reader.byte()?);
@@ -54,6 +60,13 @@ impl Offer {
             hash,
         })
     }
+}
+
+/// Whether these bytes are one reply of a file's receiver.
+pub fn is_reply(bytes: &[u8]) -> bool {
+    let mut reader = Reader(bytes.get(1..).unwrap_or_default());
+    matches!(bytes, [STORED] | [REFUSED, _])
+        || bytes.starts_with(&[START]) && reader.varint().is_some() && reader.0.is_empty()
 }
 
 /// Why a file was not stored.

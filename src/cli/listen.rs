@@ -9,9 +9,10 @@ use crate::audio::card::{Capture, DEFAULT_BUFFER_MS};
 use crate::audio::{self, Format, Input, RawEncoding, RawFormat, Side, Sideband, Source, Tuning};
 use crate::dsp::SAMPLE_RATE_HZ;
 use crate::modem::classic::raw::RawReceiver;
-use crate::modem::packet::PacketMode;
+use crate::modem::packet::{PacketMode, PacketReceiver};
 use crate::modem::rtty::{RttyOptions, RttyReceiver};
 use crate::modem::{Mode, Options, ardop, classic};
+use crate::station::others::Other;
 use crate::station::stream::StreamReceiver;
 
 /// What some editors put before UTF-8.
@@ -60,7 +61,8 @@ pub struct Listen {
     /// Do not blank static crashes
     #[arg(long, help_heading = "Receiver")]
     no_blanker: bool,
-    /// `ardop`, `afsk300`, `bpsk300`, `rtty`, or the format of --raw. Bursts name their own mode and need none
+    /// `all`, `ardop`, `afsk300`, `bpsk300`, `rtty`, or the format of --raw. Bursts name their own mode and need none
+    /// [default for monitor: all]
     #[arg(short, long, help_heading = "Receiver")]
     mode: Option<String>,
     /// Chase's bare stream, in --mode codem, dpsk16, codem-2sb or dpsk16-diversity
@@ -123,6 +125,22 @@ impl Listen {
         }
     }
 
+    /// Whether every kind of signal was asked for.
+    pub fn is_all(&self) -> bool {
+        !self.raw && self.mode.as_deref().is_some_and(|name| name.eq_ignore_ascii_case("all"))
+    }
+
+    /// The receivers that run beside the one for bursts.
+    pub fn others(&self, is_all_by_default: bool) -> Vec<Other> {
+        let is_all = self.is_all() || is_all_by_default && self.mode.is_none();
+        let modes = PacketMode::ALL.into_iter().filter(|&mode| is_all || self.packet_mode() == Some(mode));
+        let packets = modes.map(|mode| Other::Packet(Box::new(PacketReceiver::new(mode))));
+        let ardop =
+            (is_all || self.is_ardop()).then(|| Other::Ardop(Box::new(ardop::Receiver::new(self.options()))));
+        let rtty = is_all.then(|| StreamReceiver::Rtty(Box::new(RttyReceiver::new(self.rtty.clone()))));
+        packets.chain(ardop).chain(rtty.or(self.stream().ok().flatten()).map(Other::Stream)).collect()
+    }
+
     /// Whether ARDOP was asked for.
     pub fn is_ardop(&self) -> bool {
         !self.raw && self.mode.as_deref().is_some_and(|name| name.eq_ignore_ascii_case(ardop::NAME))
@@ -143,7 +161,7 @@ impl Listen {
                 let mode = name.parse()?;
                 Some(StreamReceiver::Raw(Box::new(RawReceiver::new(mode, self.classic.clone())), mode))
             }
-            Some(_) if self.packet_mode().is_some() || self.is_ardop() => None,
+            Some(_) if self.packet_mode().is_some() || self.is_ardop() || self.is_all() => None,
             Some(name) => name.parse::<Mode>().map(|_| None)?,
             None => None,
         })

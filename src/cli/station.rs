@@ -52,6 +52,7 @@ pub fn run(options: &Options) -> Outcome {
     office.quota_bytes = u64::from(options.relay) * u64::from(options.relay_limit_mb) * 1_000_000;
     (server.office, server.history, server.takes_messages) =
         (Some(office), history, options.inbox_limit_mb > 0);
+    server.chats = Some(post::folder(&options.inbox, settings.callsigns[0]).join("chats.txt"));
     settings.is_relay = options.relay;
     let mut services = Services::new(server, &mut inbox);
 

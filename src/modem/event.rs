@@ -101,8 +101,17 @@ pub struct Received {
 }
 
 impl Received {
-    /// The payload, if every block passed its check.
+    /// The payload, if every block passed its check. For a link's burst with hybrid ARQ, that is the
+    /// groups of which it carries a part, oldest first.
     pub fn payload(&self) -> Option<Vec<u8>> {
+        if let Some(header) = self.announcement.harq {
+            let symbols = if self.announcement.slice().is_some() { [0, 0, 1] } else { header.symbols() };
+            let carried = self.groups.iter().zip(symbols).filter(|(_, symbols)| *symbols > 0);
+            let decoded = |(group, _): (&GroupState, _)| {
+                if let GroupState::Decoded(payload) = group { Some(payload.clone()) } else { None }
+            };
+            return carried.map(decoded).collect::<Option<Vec<_>>>().map(|groups| groups.concat());
+        }
         let blocks: Option<Vec<&[u8]>> = self.blocks.iter().map(Block::data).collect();
         let mut payload = blocks?.concat();
         payload.truncate(self.announcement.layout.payload_bytes);

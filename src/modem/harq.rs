@@ -26,8 +26,8 @@ pub const GROUP_NUMBERS: usize = 4;
 const BLOCK_BYTES: usize = 1400;
 /// The LLR of a bit that is known.
 const CERTAIN: f32 = 30.0;
-/// A receiver holds the LLRs of this many senders.
-const SENDERS: usize = 2;
+/// A receiver holds the LLRs of this many senders. That of its own link never makes room for another.
+const SENDERS: usize = 4;
 /// Groups of up to this many bytes in all are cheap enough to try while their burst still arrives.
 const MOST_EARLY_BYTES: usize = 512;
 
@@ -56,6 +56,8 @@ pub struct HarqHeader {
 
 impl HarqHeader {
     pub const KEY_BITS: usize = 10;
+    /// As many as a burst in a window has.
+    pub const LEAST_KEY_BITS: usize = Self::KEY_BITS - Window::BITS;
     pub const WORD_BITS: usize = 13;
     pub const LONGEST: u8 = 127;
     pub const LARGEST: u8 = 184;
@@ -117,7 +119,12 @@ impl HarqHeader {
 
     /// Whether this may be the end of a short message, which somebody is waiting for.
     pub(super) fn is_urgent(&self) -> bool {
-        self.word >> (Self::WORD_BITS - 1) == 0 && Self::group_bytes(self.size) <= MOST_EARLY_BYTES
+        !self.has_more() && Self::group_bytes(self.size) <= MOST_EARLY_BYTES
+    }
+
+    /// Whether the sender has data that no group holds yet.
+    pub fn has_more(&self) -> bool {
+        self.word >> (Self::WORD_BITS - 1) == 1
     }
 
     /// As much of a key as this burst has room for.
@@ -298,7 +305,7 @@ impl HarqStore {
         captures: &[Capture],
         options: &Options,
     ) -> (Demodulated, [GroupState; OPEN_GROUPS]) {
-        let sender = self.admit(header);
+        let sender = self.admit(header, options.own_sender);
         let (mut parts, mut owners) = (Vec::new(), Vec::new());
         for (place, number) in header.numbers().into_iter().enumerate() {
             let Some(group) = sender.groups[number].as_mut().filter(|_| header.symbols()[place] > 0) else {
@@ -323,7 +330,7 @@ impl HarqStore {
     }
 
     /// The sender's groups, each ready for this burst's bits.
-    fn admit(&mut self, header: &HarqHeader) -> &mut Sender {
+    fn admit(&mut self, header: &HarqHeader, own_sender: Option<u16>) -> &mut Sender {
         let known = self
             .0
             .iter()
@@ -341,7 +348,11 @@ impl HarqStore {
                 Some(HeldGroup::new(HarqHeader::group_bytes(header.size)));
         }
         sender.last = header.bare();
-        self.0.truncate(SENDERS - 1);
+        let is_other =
+            |other: &Sender| own_sender.is_none_or(|key| other.last.fitted_key(key) != other.last.key);
+        if self.0.len() >= SENDERS {
+            self.0.remove(self.0.iter().rposition(is_other).unwrap_or(SENDERS - 1));
+        }
         self.0.push_front(sender);
         &mut self.0[0]
     }
@@ -376,7 +387,8 @@ mod tests {
         let group = Group { payload: random_bytes(512, 1).into(), sent_bits };
         let body = HarqBurst { header, groups: [None, None, Some(group)] }.modulate();
         let capture = perfect_capture(&body, &Conditions::new(Preset::Awgn, 8.0), 1);
-        store.decode(&header, &[capture], &Options::default()).1[2].clone()
+        let options = Options { own_sender: Some(opening().key), ..Options::default() };
+        store.decode(&header, &[capture], &options).1[2].clone()
     }
 
     #[test]
@@ -387,6 +399,18 @@ mod tests {
         let next = HarqHeader { sequence: true, size: 0, ..first };
         let sent_bits = first.advance_bits(2, HarqHeader::layout(512));
         assert_eq!(hear(&mut store, next, sent_bits), GroupState::Decoded(random_bytes(512, 1)));
+    }
+
+    #[test]
+    fn no_number_of_overheard_senders_displaces_that_of_the_own_link() {
+        let (mut store, first) = (HarqStore::default(), opening());
+        for key in [first.key, 1, 2, 3, 4, 5] {
+            hear(&mut store, HarqHeader { key, ..first }, 0);
+        }
+        let (next, sent_bits) =
+            (HarqHeader { sequence: true, size: 0, ..first }, first.advance_bits(2, HarqHeader::layout(512)));
+        assert_eq!(hear(&mut store, next, sent_bits), GroupState::Decoded(random_bytes(512, 1)));
+        assert_eq!(hear(&mut store, HarqHeader { key: 1, ..next }, sent_bits), GroupState::Unknown);
     }
 
     #[test]

@@ -48,6 +48,7 @@ pub use code::SoftBlock;
 pub use event::{Announcement, Block, Event, HeardControl, Received};
 pub use length_class::{Family, LengthClass};
 pub use mode::{Mode, UnknownMode};
+pub use ofdm::CENTRE_HZ;
 pub use options::{Lateness, Options};
 pub use quality::{Quality, Scattering, ToneSlice};
 pub use rating::Rating;

@@ -42,6 +42,8 @@ pub struct Options {
     /// Stop searching once a data burst is found. That only saves time, in a trial of one burst.
     pub(crate) is_lone: bool,
     pub(crate) classic: Settings,
+    /// The key of the station at the other end of this receiver's own link.
+    pub(crate) own_sender: Option<u16>,
     /// For live audio.
     pub(crate) lateness: Option<Lateness>,
     /// How much of the burst that is being decoded was still to come: its postamble.
@@ -63,6 +65,7 @@ impl Default for Options {
             previews: false,
             hurry: false,
             is_lone: false,
+            own_sender: None,
             lateness: None,
             grace_samples: 0,
             classic: Settings::default(),

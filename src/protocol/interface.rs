@@ -129,6 +129,10 @@ pub trait Connection {
     fn discard_unsent(&mut self);
     /// About how much the next burst could carry.
     fn burst_bytes(&self) -> usize;
+    /// What marks the other station's bursts, if the receiver holds their LLRs from one to the next.
+    fn peer_key(&self) -> Option<u16> {
+        None
+    }
     /// Nothing more is to be sent for a link that has ended, because the radio may be retuned.
     fn retire(&mut self);
 }

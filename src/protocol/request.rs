@@ -39,7 +39,10 @@ pub enum Request {
     EndBulletins,
     /// Asks who can reach the last of these stations. The others have had the post that is to go there.
     /// A near query is for neighbours only.
-    FindRoute { path: Vec<Callsign>, is_near: bool },
+    FindRoute {
+        path: Vec<Callsign>,
+        is_near: bool,
+    },
     /// Sets the dial and leaves it there, or goes back to scanning.
     Tune(Option<u64>),
     /// The frequencies on which the call that is starting should be tried first.

@@ -152,6 +152,10 @@ impl Link {
         self.protocols.iter().map(|protocol| protocol.activity()).max().unwrap_or(Activity::Idle)
     }
 
+    pub(crate) fn peer_key(&self) -> Option<u16> {
+        self.protocols.iter().find_map(|protocol| protocol.connection()?.peer_key())
+    }
+
     /// Whether it is on a link, or answering a call.
     pub(crate) fn is_linked(&self) -> bool {
         self.activity() == Activity::Linked

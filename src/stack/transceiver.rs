@@ -47,6 +47,7 @@ impl Transceiver {
             let step;
             (step, heard) =
                 heard.split_at(heard.len().min((STEP_SAMPLES - self.driver.now() % STEP_SAMPLES) as usize));
+            self.receiver.options.own_sender = self.link.peer_key();
             self.driver
                 .handle_audio(&mut self.link, step.to_vec(), |audio| decode(&mut self.receiver, &audio));
             sent.extend(self.playout.take(step.len()));

@@ -159,6 +159,7 @@ impl<'a> Engine<'a> {
             self.listener.measure(&audio, peak);
             self.listener.hear_other_side(other_side);
         }
+        self.listener.set_own_link(self.link.is_linked(), self.link.peer_key());
         let is_live = self.audio.latency_ms().is_some();
         let events =
             self.driver.handle_audio(&mut self.link, audio, |audio| self.listener.decode(audio, is_live));
@@ -180,7 +181,7 @@ impl<'a> Engine<'a> {
         }
         for heard in self.link.with(|ardop: &mut Ardop, _| ardop.take_heard()) {
             heard.sender().into_iter().for_each(|call| self.note_heard(call.to_string(), &heard.quality));
-            self.listener.show_ardop(heard);
+            self.listener.hear_ardop(heard);
         }
         let is_busy = is_operators || self.driver.is_channel_busy(&self.link);
         let is_ardops = self.services.ardop.as_ref().is_some_and(|ardop| ardop.has_link());

@@ -1,15 +1,15 @@
 //! The receiving side of a station or a monitor: the receiver's threads, its meters and its recorder.
 
-use std::collections::BTreeSet;
 use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::{Duration, SystemTime};
 
+use super::others::{Heard, Other, Others};
 use super::pipeline::{Pipeline, Report};
-use super::stream::Piece;
 use super::telemetry::{Control, Feed, Status, Telemetry};
+use super::transcript::{Folder, Line};
 use super::watch::Watch;
 use crate::audio::{Format, WavWriter};
 use crate::dsp::level::db;
@@ -17,10 +17,11 @@ use crate::dsp::{SAMPLE_RATE_HZ, ms, seconds};
 use crate::mac::frame;
 use crate::mac::setup::Setup;
 use crate::mac::spectrum::Analyser;
-use crate::modem::packet::{PacketMode, PacketReceiver, Reception, ax25};
+use crate::modem::packet::{Reception, ax25};
 use crate::modem::{Event, Lateness, Options, Quality, ardop};
 use crate::station::logbook::{Entry, Logbook, Record};
 use crate::system::files::{self, Output};
+use crate::traffic::Traffic;
 
 /// With this much audio waiting, the decoder cuts its iterations.
 const HURRY_SAMPLES: u64 = ms(300);
@@ -29,34 +30,31 @@ const TOO_LATE_SAMPLES: u64 = ms(900);
 const SPEED_WARNINGS_SAMPLES: u64 = ms(300_000);
 /// A clock error this large is a wrong sample rate, not a crystal's tolerance.
 const EXTREME_CLOCK_PPM: f32 = 900.0;
-/// The same burst is placed within this much of itself when a recording is played again.
-const SAME_START_SAMPLES: u64 = ms(40);
 
-/// What a recording that can be played again has given already.
-#[derive(Default)]
-struct Replay {
-    /// The start of each burst or frame, and for a frame its frequency in hundreds of hertz.
-    counted: BTreeSet<(u64, i32)>,
-    /// How far a stream's words have been counted.
-    words_until_s: f64,
-}
+/// Makes the receivers that run beside the one for bursts.
+pub type OthersMaker = Box<dyn Fn() -> Vec<Other> + Send>;
 
 pub struct Listener {
     pub feed: Feed,
     pipeline: Pipeline,
     /// The second receiver's audio, for the next [`Listener::decode`].
     other_side: Vec<f32>,
-    packets: Option<PacketReceiver>,
-    /// For a monitor. A station's ARDOP protocol has a receiver of its own.
-    ardop: Option<ardop::Receiver>,
+    others: Others,
+    new_others: OthersMaker,
+    /// While a recording is played again, the receivers that have heard the most of it. Only they count.
+    parked: Option<(Pipeline, Others)>,
+    /// How much audio those have had.
+    heard_samples: u64,
+    traffic: Traffic,
+    /// Where overheard files go.
+    pub folder: Option<Folder>,
+    /// Whether what is heard belongs to this station's own link, and so is not overheard.
+    is_linked: bool,
     /// Frames for the host, once it has asked for any.
     frames: Option<Vec<Vec<u8>>>,
     watch: Watch,
     /// Where the audio would be if every sample had been measured.
     measured_until: u64,
-    /// Where the receivers' count of samples starts, in the recording or since the start.
-    origin: u64,
-    replay: Option<Replay>,
     analyser: Analyser,
     recorder: Option<WavWriter>,
     status: Status,
@@ -73,13 +71,16 @@ impl Listener {
             pipeline: Pipeline::new(Options { previews: feed.is_watched, ..options }, false),
             other_side: Vec::new(),
             feed,
-            packets: None,
-            ardop: None,
+            others: Others::default(),
+            new_others: Box::new(Vec::new),
+            parked: None,
+            heard_samples: 0,
+            traffic: Traffic::default(),
+            folder: None,
+            is_linked: false,
             frames: None,
             watch: Watch::default(),
             measured_until: 0,
-            origin: 0,
-            replay: None,
             analyser: Analyser::default(),
             recorder: None,
             status: Status::default(),
@@ -100,19 +101,24 @@ impl Listener {
         self.other_side = audio;
     }
 
-    /// Listens for this packet mode too.
-    pub fn hear_packets(&mut self, mode: Option<PacketMode>) {
-        self.packets = mode.map(PacketReceiver::new);
+    /// Listens for these too.
+    pub fn hear_others(&mut self, new_others: OthersMaker) {
+        (self.others, self.new_others) = (Others::new(new_others()), new_others);
     }
 
-    /// Listens for ARDOP too.
-    pub fn hear_ardop(&mut self) {
-        self.ardop = Some(ardop::Receiver::new(self.pipeline.options.clone()));
+    /// For a station: whether it has a link or a call, and the key of the other end's bursts.
+    pub fn set_own_link(&mut self, is_linked: bool, peer_key: Option<u16>) {
+        (self.is_linked, self.pipeline.options.own_sender, self.traffic.skips_broadcasts) =
+            (is_linked, peer_key, true);
     }
 
-    /// Counts, logs and shows an ARDOP frame.
-    pub fn show_ardop(&mut self, heard: ardop::Reception) {
-        if self.is_new(heard.samples.start, 0) {
+    /// Counts, logs and shows a frame from a station's ARDOP protocol, which has a receiver of its own.
+    pub fn hear_ardop(&mut self, heard: ardop::Reception) {
+        self.take_others(vec![Heard::Ardop(Box::new(heard))]);
+    }
+
+    fn show_ardop(&mut self, heard: ardop::Reception) {
+        if self.is_new() {
             self.status.tally.add_ardop(&heard);
             if let Some(call) = heard.sender() {
                 self.feed.log(format_args!("Heard: ARDOP {heard} ({:.0} dB).", heard.quality.snr_db));
@@ -131,7 +137,7 @@ impl Listener {
 
     /// Whether a packet station is sending on the channel at this frequency.
     pub fn is_packet_carrier_near(&self, centre_hz: f64) -> bool {
-        self.packets.as_ref().is_some_and(|receiver| receiver.is_carrier_near(centre_hz))
+        self.others.is_packet_carrier_near(centre_hz)
     }
 
     /// Starts appending to a log.
@@ -154,18 +160,24 @@ impl Listener {
         self.watch.set_dial(khz);
     }
 
-    /// Says that the audio is a recording, parts of which may come again and must count only once.
-    pub fn expect_replays(&mut self) {
-        self.replay = Some(Replay::default());
+    /// The audio that follows is a part of a recording that has been heard before. It is shown, but not counted.
+    pub fn replay(&mut self) {
+        let receivers = self.replace_receivers();
+        self.parked.get_or_insert(receivers);
     }
 
-    /// Goes on from another sample of the recording. What the jump cuts short is dropped.
-    pub fn jump_to(&mut self, sample: u64) {
+    /// The audio goes on from the furthest point that has been heard.
+    pub fn resume(&mut self) {
+        if let Some((mut pipeline, others)) = self.parked.take() {
+            pipeline.options.clone_from(&self.pipeline.options);
+            (self.pipeline, self.others) = (pipeline, others);
+        }
+    }
+
+    fn replace_receivers(&mut self) -> (Pipeline, Others) {
         self.watch.restart(&self.feed);
-        self.hear_packets(self.packets.as_ref().map(PacketReceiver::mode));
-        self.ardop.take().into_iter().for_each(|_| self.hear_ardop());
-        self.pipeline = self.pipeline.fresh();
-        self.origin = sample;
+        let (pipeline, others) = (self.pipeline.fresh(), Others::new((self.new_others)()));
+        (std::mem::replace(&mut self.pipeline, pipeline), std::mem::replace(&mut self.others, others))
     }
 
     /// How many samples it has been given.
@@ -201,13 +213,11 @@ impl Listener {
             self.status.recording = None;
             self.feed.warn(format_args!("The recording has stopped: {}.", files::explain(&error)));
         }
-        if let Some(receiver) = &mut self.packets {
-            receiver.blanks = self.pipeline.options.blanker;
-            let frames = receiver.push(&audio);
-            self.show_frames(frames);
-        }
-        let events = self.ardop.as_mut().map(|receiver| receiver.push(&audio));
-        self.show_ardop_events(events.unwrap_or_default());
+        self.heard_samples += if self.is_new() { audio.len() as u64 } else { 0 };
+        let tracks = [audio, std::mem::take(&mut self.other_side)];
+        let heard = self.others.push(&tracks, self.pipeline.options.blanker);
+        self.take_others(heard);
+        let [audio, other_side] = tracks;
         self.pipeline.options.previews = self.feed.is_watched;
         self.pipeline.options.hurry = is_live && self.backlog_samples() > HURRY_SAMPLES;
         self.behind_samples.store(self.backlog_samples(), Ordering::Relaxed);
@@ -215,7 +225,7 @@ impl Listener {
         self.pipeline.options.lateness =
             is_live.then(|| Lateness::new(move || behind_samples.load(Ordering::Relaxed)));
         let behind_samples = self.backlog_samples();
-        let mut reports = self.pipeline.push(audio, std::mem::take(&mut self.other_side));
+        let mut reports = self.pipeline.push(audio, other_side);
         if !is_live {
             reports.extend(self.pipeline.drain());
         }
@@ -241,27 +251,12 @@ impl Listener {
 
     /// Ends the audio, returns its last events, and starts a fresh receiver.
     pub fn restart(&mut self) -> Vec<Event> {
-        self.watch.restart(&self.feed);
-        if let Some(ended) = self.packets.take() {
-            self.hear_packets(Some(ended.mode()));
-            self.show_frames(ended.finish());
-        }
-        if let Some(mut ended) = self.ardop.take() {
-            self.hear_ardop();
-            self.show_ardop_events(ended.finish());
-        }
-        let fresh = self.pipeline.fresh();
-        let reports = std::mem::replace(&mut self.pipeline, fresh).finish();
-        self.digest(reports)
-    }
-
-    /// Counts and shows what a stream's receiver has found.
-    pub fn show_stream(&mut self, piece: Piece) {
-        if self.replay.as_ref().is_none_or(|replay| self.feed.time_s >= replay.words_until_s) {
-            self.status.tally.blocks.add_words(piece.words);
-            self.replay.iter_mut().for_each(|replay| replay.words_until_s = self.feed.time_s);
-        }
-        self.feed.send(Telemetry::Stream(piece));
+        let (pipeline, others) = self.replace_receivers();
+        self.take_others(others.finish());
+        let events = self.digest(pipeline.finish());
+        self.traffic.finish(self.heard_samples);
+        self.transcribe();
+        events
     }
 
     /// Acts on the keys that concern it, and returns the others.
@@ -314,26 +309,52 @@ impl Listener {
         }
     }
 
-    fn show_ardop_events(&mut self, events: Vec<ardop::Event>) {
-        for event in events {
-            if let ardop::Event::Heard(heard) = event {
-                self.show_ardop(*heard);
+    fn take_others(&mut self, heard: Vec<Heard>) {
+        for heard in heard {
+            if self.is_new() && !self.is_linked {
+                heard.read_into(&mut self.traffic, self.heard_samples);
+            }
+            match heard {
+                Heard::Frame(frame) => self.show_frame(frame),
+                Heard::Ardop(heard) => self.show_ardop(*heard),
+                Heard::Stream(piece) => {
+                    if self.is_new() {
+                        self.status.tally.blocks.add_words(piece.words);
+                    }
+                    self.feed.send(Telemetry::Stream(*piece));
+                }
             }
         }
     }
 
-    fn show_frames(&mut self, frames: Vec<Reception>) {
-        for frame in frames {
-            if self.is_new(frame.samples.start, (frame.centre_hz / 100.0) as i32) {
-                self.status.tally.add_frame(&frame);
-                if let Some(call) = frame.verdict.bytes().and_then(ax25::source) {
-                    self.log_heard(frame.samples.start, call, frame.mode.name(), &frame.quality);
+    fn show_frame(&mut self, frame: Box<Reception>) {
+        if self.is_new() {
+            self.status.tally.add_frame(&frame);
+            if let Some(call) = frame.verdict.bytes().and_then(ax25::source) {
+                self.log_heard(frame.samples.start, call, frame.mode.name(), &frame.quality);
+            }
+        }
+        self.frames.iter_mut().for_each(|frames| frames.extend(frame.verdict.bytes().map(<[u8]>::to_vec)));
+        self.feed.send(Telemetry::Frame(frame));
+    }
+
+    /// Shows what has been overheard, and stores it if there is a folder.
+    fn transcribe(&mut self) {
+        let (items, mut lines) = (self.traffic.take(), Vec::new());
+        for item in &items {
+            lines.extend(Line::all_of(item));
+            for stored in self.folder.iter_mut().flat_map(|folder| folder.store(item)) {
+                match stored {
+                    Ok(path) => self.feed.log(format_args!("Stored {path}.")),
+                    Err(problem) => self.feed.warn(format_args!("{problem}.")),
                 }
             }
-            self.frames
-                .iter_mut()
-                .for_each(|frames| frames.extend(frame.verdict.bytes().map(<[u8]>::to_vec)));
-            self.feed.send(Telemetry::Frame(Box::new(frame)));
+        }
+        if let Some(Err(error)) = self.folder.as_ref().map(|folder| folder.save(&lines)) {
+            self.feed.warn(format_args!("The transcript cannot be saved: {}.", files::explain(&error)));
+        }
+        if !lines.is_empty() {
+            self.feed.send(Telemetry::Transcript(lines, seconds(self.heard_samples)));
         }
     }
 
@@ -345,36 +366,32 @@ impl Listener {
             events.extend(report.events);
         }
         for event in &events {
-            let start = match event {
-                Event::Burst(burst) => Some(burst.announcement.start_sample),
-                Event::Control(heard) => Some(heard.start_sample),
-                Event::Unknown { start_sample } => Some(*start_sample),
-                Event::Started(_) | Event::Preview(_) | Event::Early(_) => None,
-            };
-            if start.is_some_and(|start| self.is_new(start, 0)) {
+            if self.is_new() {
                 self.status.tally.add(event);
                 self.remark(event);
+            }
+            if let (Event::Burst(burst), true) = (event, self.is_new() && !self.is_linked) {
+                self.traffic.handle_burst(burst);
             }
             if self.feed.is_watched && !matches!(event, Event::Early(_)) {
                 self.feed.send(Telemetry::Event(event.clone()));
             }
         }
+        self.traffic.handle_time(self.heard_samples);
+        self.transcribe();
         events
     }
 
-    fn is_new(&mut self, start_sample: u64, place: i32) -> bool {
-        let (Some(Replay { counted, .. }), start) = (&mut self.replay, self.origin + start_sample) else {
-            return true;
-        };
-        let near = (start.saturating_sub(SAME_START_SAMPLES), 0)..(start + SAME_START_SAMPLES, 0);
-        !counted.range(near).any(|other| other.1.abs_diff(place) < 2) && counted.insert((start, place))
+    /// Whether this audio is being heard for the first time.
+    fn is_new(&self) -> bool {
+        self.parked.is_none()
     }
 
     fn log_heard(&mut self, start_sample: u64, call: String, mode: &str, quality: &Quality) {
         let [snr_db, offset_hz] =
             [quality.snr_db, quality.offset_hz].map(|value| (value * 10.0).round() / 10.0);
         let record = Record::Heard { call, mode: mode.into(), snr_db, offset_hz };
-        self.watch.record(seconds(self.origin + start_sample), record, &self.feed);
+        self.watch.record(seconds(start_sample), record, &self.feed);
     }
 
     fn remark(&mut self, event: &Event) {

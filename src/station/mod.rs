@@ -9,6 +9,7 @@ mod inbox;
 mod listener;
 pub mod logbook;
 pub mod operators;
+pub mod others;
 pub mod pipeline;
 pub mod player;
 pub mod post;
@@ -18,6 +19,7 @@ pub mod sight;
 pub mod stream;
 pub mod tally;
 pub mod telemetry;
+pub mod transcript;
 mod transmitter;
 mod watch;
 

@@ -4,7 +4,6 @@ use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
 use super::Listener;
-use super::stream::StreamReceiver;
 use super::telemetry::{Control, PlaybackStatus, Status, Telemetry};
 use crate::audio::{self, Input};
 use crate::dsp::{samples, seconds};
@@ -13,6 +12,7 @@ use crate::system::stop::Stop;
 const TICK: Duration = Duration::from_millis(50);
 /// The most time that one step makes up for, so that a slow computer plays slowly and stays responsive.
 const LONGEST_STEP: Duration = Duration::from_millis(200);
+const SEEK_STEP_SAMPLES: u64 = 1 << 14;
 const SPEEDS: (f64, f64) = (0.25, 32.0);
 
 /// Makes a fresh one, if it can.
@@ -23,42 +23,24 @@ pub struct Player {
     listener: Listener,
     /// Opens the recording again from its start; only a file can go back.
     rewind: Maker<Input>,
-    new_stream: Maker<StreamReceiver>,
-    stream: Option<StreamReceiver>,
     /// `None` for a sound card.
     playback: Option<PlaybackStatus>,
     /// What has been read of each track and not yet played.
     ahead: Vec<VecDeque<f32>>,
     position: u64,
+    /// Everything before this has been heard once, in order, so the transcript has no seams.
+    furthest: u64,
 }
 
 impl Player {
-    pub fn new(
-        input: Input,
-        mut listener: Listener,
-        is_live: bool,
-        rewind: Maker<Input>,
-        new_stream: Maker<StreamReceiver>,
-    ) -> Self {
+    pub fn new(input: Input, mut listener: Listener, is_live: bool, rewind: Maker<Input>) -> Self {
         let playback =
             PlaybackStatus { length_s: input.source().seconds(), speed: 1.0, ..PlaybackStatus::default() };
         let playback = (!is_live).then_some(playback);
         if input.is_stereo() {
             listener.use_both_sides();
         }
-        if !is_live {
-            listener.expect_replays();
-        }
-        Self {
-            input,
-            listener,
-            rewind,
-            stream: new_stream(),
-            new_stream,
-            playback,
-            ahead: Vec::new(),
-            position: 0,
-        }
+        Self { input, listener, rewind, playback, ahead: Vec::new(), position: 0, furthest: 0 }
     }
 
     /// Runs until it is asked to stop, or the audio fails.
@@ -97,25 +79,33 @@ impl Player {
                     (self.input, self.ahead, self.position) = (input, Vec::new(), 0);
                     playback.has_ended = false;
                 }
-                while self.position < target
-                    && !self.take((target - self.position).min(1 << 16) as usize)?[0].is_empty()
-                {
+                if self.position < self.furthest {
+                    self.listener.replay();
                 }
-                self.stream = (self.new_stream)();
-                self.listener.jump_to(self.position);
+                while let left @ 1.. = target.min(self.furthest).saturating_sub(self.position)
+                    && !self.take(left.min(SEEK_STEP_SAMPLES) as usize)?[0].is_empty()
+                {}
+                while self.position < target && self.playback.is_some_and(|playback| !playback.has_ended) {
+                    self.play((target - self.position).min(SEEK_STEP_SAMPLES) as usize)?;
+                }
             }
             _ => {}
         }
         Ok(())
     }
 
-    fn play(&mut self, count: usize) -> Result<(), audio::Error> {
+    fn play(&mut self, mut count: usize) -> Result<(), audio::Error> {
+        match self.furthest - self.position {
+            0 => self.listener.resume(),
+            heard_before => count = count.min(heard_before as usize),
+        }
         let tracks = self.take(count)?;
+        self.furthest = self.furthest.max(self.position);
         let has_ended = tracks[0].len() < count;
         self.hear(tracks);
         if let Some(playback) = self.playback.as_mut().filter(|_| has_ended) {
             playback.has_ended = true;
-            self.restart();
+            self.listener.restart();
             self.listener.feed.log("The recording has ended.");
         }
         Ok(())
@@ -138,17 +128,7 @@ impl Player {
         self.listener.feed.time_s =
             seconds(if self.playback.is_some() { self.position } else { self.listener.now() });
         self.listener.measure(&tracks[0], self.input.peak());
-        for piece in self.stream.iter_mut().flat_map(|stream| stream.push(&tracks)) {
-            self.listener.show_stream(piece);
-        }
         self.listener.hear_other_side(tracks.get_mut(1).map(std::mem::take).unwrap_or_default());
         self.listener.decode(tracks.swap_remove(0), self.playback.is_none());
-    }
-
-    /// The audio ends here, so the receivers give up what they hold and start again.
-    fn restart(&mut self) {
-        let ended = std::mem::replace(&mut self.stream, (self.new_stream)());
-        ended.into_iter().flat_map(StreamReceiver::finish).for_each(|piece| self.listener.show_stream(piece));
-        self.listener.restart();
     }
 }

@@ -4,10 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::mac::setup::Setup;
 use crate::modem::packet::{Reception, Verdict, ax25};
-use crate::modem::{Block, Event, Quality, Received, Service, ardop};
-
-/// How much of a bare packet is shown.
-const TEXT_BYTES: usize = 200;
+use crate::modem::{Block, Event, Quality, Received, ardop};
 
 /// What became of a block.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -30,13 +27,12 @@ pub enum Sight {
     Control(Quality),
     /// A burst of a later release.
     Unknown,
-    /// A burst or a packet frame has ended. Its text is from the air.
+    /// A burst or a packet frame has ended.
     Ended {
         mode: String,
         quality: Quality,
         fates: Vec<Fate>,
         summary: Option<String>,
-        text: Option<String>,
         sender: Option<String>,
     },
 }
@@ -70,7 +66,6 @@ impl From<Received> for Sight {
         let (good, blocks) = (burst.blocks.iter().filter_map(Block::data).count(), burst.blocks.len());
         let (mode, bytes, snr_db) = (header.mode, header.layout.payload_bytes, burst.quality.snr_db);
         let harq = if header.redundancy_version == 0 { "" } else { ", incremental redundancy" };
-        let packet = burst.payload().filter(|_| header.service == Service::Packet);
         Self::Ended {
             mode: mode.name().into(),
             fates: burst.blocks.iter().map(fate).collect(),
@@ -78,8 +73,6 @@ impl From<Received> for Sight {
             summary: sender
                 .is_none()
                 .then(|| format!("{mode} {snr_db:.1} dB, {bytes} B, {good}/{blocks} blocks{harq}")),
-            text: packet
-                .map(|packet| String::from_utf8_lossy(&packet[..packet.len().min(TEXT_BYTES)]).into_owned()),
             sender,
             quality: burst.quality,
         }
@@ -99,7 +92,6 @@ impl From<Reception> for Sight {
             mode: format!("{} {}", frame.mode, frame.framing.name()),
             fates: vec![fate],
             summary: Some(format!("{centre_hz:.0} Hz {snr_db:.0} dB, {outcome}, {percent:.1}% sure")),
-            text: frame.verdict.bytes().map(ax25::monitor_line),
             sender: frame.verdict.bytes().and_then(ax25::source),
             quality: frame.quality,
         }
@@ -117,9 +109,6 @@ impl From<ardop::Reception> for Sight {
             None => Fate::Failed,
         };
         let sender = heard.sender().map(|call| call.to_string());
-        let broadcast = heard.frame.as_ref().filter(|frame| {
-            frame.header.session == ardop::NO_SESSION && matches!(frame.header.kind, ardop::Kind::Data { .. })
-        });
         Self::Ended {
             mode: match heard.header.kind {
                 ardop::Kind::Data { format, .. } => format.to_string(),
@@ -127,9 +116,6 @@ impl From<ardop::Reception> for Sight {
             },
             fates: heard.blocks.iter().map(fate).collect(),
             summary: sender.is_none().then(|| format!("ARDOP {heard} ({:.0} dB)", heard.quality.snr_db)),
-            text: broadcast.map(|frame| {
-                String::from_utf8_lossy(&frame.payload[..frame.payload.len().min(TEXT_BYTES)]).into_owned()
-            }),
             sender,
             quality: heard.quality,
         }

@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 use super::sight::Sight;
 use super::stream::Piece;
 use super::tally::Tally;
+use super::transcript::Line;
 use crate::modem::Event;
 use crate::modem::packet::Reception;
 use crate::protocol::{BulletinReport, Progress};
@@ -32,6 +33,8 @@ pub enum Telemetry {
     Frame(Box<Reception>),
     Status(Box<Status>),
     Log(Log),
+    /// What has been overheard, and the time by which it was read.
+    Transcript(Vec<Line>, f64),
 }
 
 impl Telemetry {
@@ -171,9 +174,11 @@ pub fn connect(is_watched: bool) -> (Feed, Console) {
 }
 
 impl Feed {
-    /// The last quarter of the queue is kept for log lines.
+    /// The last quarter of the queue is kept for lines to be read.
     pub fn send(&self, telemetry: Telemetry) {
-        if matches!(telemetry, Telemetry::Log(_)) || self.telemetry.len() < DEPTH * 3 / 4 {
+        if matches!(telemetry, Telemetry::Log(_) | Telemetry::Transcript(..))
+            || self.telemetry.len() < DEPTH * 3 / 4
+        {
             let _ = self.telemetry.try_send(telemetry);
         }
     }

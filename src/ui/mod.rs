@@ -17,8 +17,9 @@ mod terminal;
 mod tests;
 mod theme;
 mod tones;
+mod transcript;
 
-use std::io::{self, IsTerminal};
+use std::io::{self, IsTerminal, Write};
 use std::time::{Duration, Instant};
 
 use crossbeam_channel::{Receiver, RecvTimeoutError, TryRecvError, bounded};
@@ -37,6 +38,7 @@ const FRAME_INTERVAL: Duration = Duration::from_millis(200);
 const COLLECT_INTERVAL: Duration = Duration::from_millis(50);
 const REFRESH_INTERVAL: Duration = Duration::from_secs(1);
 const SEEK_S: f64 = 10.0;
+const BELL: &[u8] = b"\x07";
 
 /// Whether there is a terminal to draw on.
 pub fn is_possible() -> bool {
@@ -86,6 +88,9 @@ pub fn show(subject: Subject, stop: &Stop) -> io::Result<()> {
                 next_refresh = Instant::now() + REFRESH_INTERVAL;
                 let _ = client.orders.try_send(operator.net.refresh());
             }
+            if std::mem::take(&mut model.is_called) {
+                io::stdout().write_all(BELL)?;
+            }
             terminal.0.draw(|frame| screen::draw(frame.area(), frame.buffer_mut(), &model, theme))?;
         }
         match events.recv_timeout(COLLECT_INTERVAL) {
@@ -121,6 +126,7 @@ fn press(key: KeyEvent, model: &mut Model, subject: &Subject, stop: &Stop) {
     let situation = Situation { time_s: model.time_s(), heard: &heard, is_tuning };
     match model.operator.as_mut().map_or(Err(key), |operator| operator.handle_key(key, &situation)) {
         Ok(order) => _ = order.zip(subject.client).map(|(order, client)| client.orders.try_send(order)),
+        Err(key) if is_command && model.transcript.handle_key(key.code, situation.time_s) => {}
         Err(key) => _ = control(key.code).map(|control| subject.console.controls.try_send(control)),
     }
 }

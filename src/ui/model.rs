@@ -4,6 +4,7 @@ use std::collections::VecDeque;
 
 use super::log::{Entry, Weight, remember};
 use super::operator::Operator;
+use super::transcript::Transcript;
 use crate::dsp::level::{db, from_db, quantile};
 use crate::dsp::{ms, seconds};
 use crate::modem::{Quality, Spoilt, ToneSlice};
@@ -11,6 +12,7 @@ use crate::protocol::Phase;
 use crate::station::sight::{Fate, Sight};
 use crate::station::stream::Piece;
 use crate::station::telemetry::{Log, Status, Telemetry};
+use crate::station::transcript::Voice;
 use crate::survey::Figures;
 use crate::text::printable;
 
@@ -72,6 +74,9 @@ pub struct Model {
     /// The SNR second by second, with gaps where nothing was heard.
     pub trend_db: VecDeque<Option<f32>>,
     pub log: VecDeque<Entry>,
+    pub transcript: Transcript,
+    /// Whether the bell is to be rung: for a call to this station, or at a monitor for any.
+    pub is_called: bool,
     /// Each station's SNR, and when it was heard.
     pub heard: VecDeque<(String, f32, u64)>,
     /// The sum of the spectra of the next row, and their count.
@@ -110,6 +115,11 @@ impl Model {
             }
             Telemetry::Event(_) | Telemetry::Frame(_) => self.take(telemetry.into_plain()),
             Telemetry::Status(status) => self.take_status(*status),
+            Telemetry::Transcript(lines, read_s) => {
+                self.is_called |=
+                    self.status.station.is_none() && lines.iter().any(|line| line.voice == Voice::Call);
+                self.transcript.take(&lines, read_s);
+            }
             Telemetry::Log(Log { time_s, is_warning, text }) => {
                 self.note(time_s, if is_warning { Weight::Warning } else { Weight::Notable }, &text);
             }
@@ -211,10 +221,9 @@ impl Model {
             Sight::Unknown => {
                 self.note(self.time_s(), Weight::Notable, "A burst from a later release of codem.")
             }
-            Sight::Ended { mode, quality, fates, summary, text, sender } => {
+            Sight::Ended { mode, quality, fates, summary, sender } => {
                 fates.into_iter().for_each(|fate| remember(&mut self.fates, fate));
                 summary.iter().for_each(|line| self.note(self.time_s(), Weight::Routine, line));
-                text.iter().for_each(|line| self.note(self.time_s(), Weight::Text, line));
                 sender.iter().for_each(|call| self.take_station(printable(call), quality.snr_db));
                 if !std::mem::take(&mut self.was_previewed) {
                     self.take_slices(&quality);
@@ -294,6 +303,11 @@ impl Model {
             // What it heard before this screen was attached.
             self.heard.extend(station.heard.iter().map(|(call, snr_db, at)| (printable(call), *snr_db, *at)));
         }
+        let phase = |status: &Status| status.station.as_ref().map(|station| station.link.phase);
+        self.is_called |= matches!(
+            (phase(&self.status), phase(&status)),
+            (Some(Phase::Idle), Some(Phase::Answering | Phase::Connected))
+        );
         self.status = status;
         let now = self.status.now;
         if let Some(peak) = self.status.peak {

@@ -138,6 +138,7 @@ impl Operator {
                 }
                 return Ok(order.flatten());
             }
+            (KeyCode::PageUp | KeyCode::PageDown, ..) if !self.shows_chat => return Err(key),
             (KeyCode::PageUp, ..) => {
                 self.scroll = (self.scroll + PAGE_LINES).min(self.chat.len().saturating_sub(1))
             }

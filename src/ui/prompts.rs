@@ -34,7 +34,8 @@ const OPERATING_KEYS: [(&str, &str); 10] = [
 ];
 const PLAYBACK_KEYS: [(&str, &str); 3] =
     [("Space", "pause"), ("← → Home", "seek by 10 s, or to the start"), ("+ -", "speed")];
-const WATCHING_KEYS: [(&str, &str); 4] = [
+const WATCHING_KEYS: [(&str, &str); 5] = [
+    ("Tab PgUp", "enlarge and scroll the transcript"),
     ("v", "view: symbols, paths or channel"),
     ("r", "record what is received"),
     ("n  b", "notch and blanker on and off"),

@@ -5,7 +5,7 @@ use ratatui::layout::Constraint::{Fill, Length};
 use ratatui::layout::{Layout, Rect};
 use ratatui::style::Stylize;
 use ratatui::text::Line;
-use ratatui::widgets::{Paragraph, Widget, Wrap};
+use ratatui::widgets::{Clear, Paragraph, Widget, Wrap};
 
 use super::model::{Model, View};
 use super::net::Page;
@@ -69,28 +69,37 @@ pub fn draw(area: Rect, buffer: &mut Buffer, model: &Model, theme: Theme) {
     } else {
         channel::trend(trend, buffer, model, theme);
     }
-    match model.operator.as_ref().filter(|operator| operator.shows_chat) {
-        // The chat takes the place of the tones, unless the screen is tall.
-        Some(operator) if upper.height + middle.height < 3 * CHAT_ROWS => {
-            let [upper, chat] = Layout::vertical([Fill(2), Fill(3)]).areas(upper.union(middle));
-            spectrum::draw(upper, buffer, model, theme);
-            prompts::chat(chat, buffer, operator, theme);
+    let chat = model.operator.as_ref().filter(|operator| operator.shows_chat);
+    let draw_text = |area: Rect, buffer: &mut Buffer| match chat {
+        Some(operator) => prompts::chat(area, buffer, operator, theme),
+        None => model.transcript.draw(area, buffer, model.time_s(), theme),
+    };
+    if chat.is_none() && model.transcript.is_empty() {
+        spectrum::draw(upper, buffer, model, theme);
+        draw_middle(middle, buffer, model, theme);
+    } else if upper.height + middle.height < 3 * CHAT_ROWS {
+        // The text takes the place of the tones, unless the screen is tall or another view is chosen.
+        let [upper, text] = Layout::vertical([Fill(2), Fill(3)]).areas(upper.union(middle));
+        spectrum::draw(upper, buffer, model, theme);
+        if chat.is_none() && model.view != View::Symbols {
+            draw_middle(text, buffer, model, theme)
+        } else {
+            draw_text(text, buffer)
         }
-        Some(operator) => {
-            let [upper, middle, chat] = Layout::vertical([Fill(1); 3]).areas(upper.union(middle));
-            spectrum::draw(upper, buffer, model, theme);
-            draw_middle(middle, buffer, model, theme);
-            prompts::chat(chat, buffer, operator, theme);
-        }
-        None => {
-            spectrum::draw(upper, buffer, model, theme);
-            draw_middle(middle, buffer, model, theme);
-        }
+    } else {
+        let [upper, middle, text] = Layout::vertical([Fill(1); 3]).areas(upper.union(middle));
+        spectrum::draw(upper, buffer, model, theme);
+        draw_middle(middle, buffer, model, theme);
+        draw_text(text, buffer);
     }
     log::draw(lower, buffer, &model.log, theme);
     figures::signal(signal, buffer, model, theme);
     figures::link(link, buffer, model, theme);
     figures::blocks(blocks, buffer, model, theme);
+    if model.transcript.fills_screen && chat.is_none() {
+        Clear.render(body, buffer);
+        draw_text(body, buffer);
+    }
     let lamps = lamps(model, theme);
     let [heading_area, lamp_area] = Layout::horizontal([Fill(1), Length(lamps.width() as u16)]).areas(header);
     heading(model, theme).render(heading_area, buffer);

@@ -12,6 +12,8 @@ use crate::modem::packet::{Modulator, PacketMode, ax25};
 use crate::modem::{self, Band, Burst, Mode, Options, Service, Transmission};
 use crate::station::Listener;
 use crate::station::operators::{LinkState, Report};
+use crate::modem::packet::PacketReceiver;
+use crate::station::others::Other;
 use crate::station::telemetry::{StationStatus, Status, Telemetry, connect};
 
 /// A screen that has just heard a packet of escape codes at 20 dB, 30 Hz off tune, and clipping.
@@ -25,7 +27,8 @@ fn model() -> Model {
 fn after_hearing(audio: &[f32], packets: Option<PacketMode>) -> Model {
     let (feed, console) = connect(true);
     let (mut listener, mut model) = (Listener::new(Options::default(), feed), Model::new("test"));
-    listener.hear_packets(packets);
+    let receiver = |mode| Other::Packet(Box::new(PacketReceiver::new(mode)));
+    listener.hear_others(Box::new(move || packets.into_iter().map(receiver).collect()));
     for piece in audio.chunks(1200) {
         listener.measure(piece, 1.0);
         listener.decode(piece.to_vec(), false);

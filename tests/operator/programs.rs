@@ -71,6 +71,11 @@ fn two_pats_exchange_mail_with_an_attachment() {
     };
     assert!(mail("b/mail/N0BBB/in").windows(attachment.len()).any(|window| window == attachment));
     assert!(String::from_utf8_lossy(&mail("a/mail/N0AAA/in")).contains("Hello over HF."));
+    desk.run("codem rx N0BBB.wav --folder heard");
+    assert!(
+        desk.read("heard/a.bin") == attachment && desk.text("heard/transcript.txt").contains("Subject: test")
+    );
+    assert!(String::from_utf8_lossy(&desk.run("codem rx N0AAA.wav")).contains("Hello over HF."));
 }
 
 #[test]

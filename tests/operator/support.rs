@@ -274,7 +274,10 @@ impl Pair {
     pub fn new(desk: &Desk) -> Self {
         let ports = [free_ports(), free_ports()];
         let mut stations = [("N0AAA", ports[0]), ("N0BBB", ports[1])].map(|(call, port)| {
-            desk.start_piped(&format!("station --call {call} --port {port} --kiss-port {}", port + 2), call)
+            desk.start_piped(
+                &format!("station --call {call} --port {port} --kiss-port {} --record {call}.wav", port + 2),
+                call,
+            )
         });
         Self { ports, _air: Air::crossed(stations.each_mut(), 15), _stations: stations }
     }

@@ -22,7 +22,9 @@ const MOST_POSTS_A_LINK: usize = 8;
 pub enum Stage {
     Waiting,
     /// The way has been asked for: of the neighbours, or of all in reach.
-    Asking { is_near: bool },
+    Asking {
+        is_near: bool,
+    },
     /// It is in a call or link to this station.
     Sending(Callsign),
     /// This relay has it, and the receipt is awaited.
@@ -100,22 +102,22 @@ impl Outbox {
     /// Call it when the station is free.
     pub fn poll(&mut self, roster: &Roster, now: u64) -> Option<Errand> {
         let next_hop = |item: &Item| Some(roster.route(item.envelope.to, &item.envelope.passed(), now)?[0]);
-        let is_ready =
-            |item: &&Item| item.due <= now || item.is_asking() && next_hop(item).is_some();
+        let is_ready = |item: &&Item| item.due <= now || item.is_asking() && next_hop(item).is_some();
         // One query at a time, so that its answer is not covered by the next.
         let is_asking = self.items.iter().any(|item| item.is_asking());
         let candidates = self.items.iter().filter(|item| !is_asking || item.is_asking());
         let first = candidates.filter(is_ready).min_by_key(|item| item.due)?;
         let (to, known, tries) = (first.envelope.to, next_hop(first), first.tries);
         if known.is_none() && first.stage != (Stage::Asking { is_near: false }) {
-let is_near = !first.is_asking();
+            let is_near = !first.is_asking();
             let path = [first.envelope.passed(), vec![to]].concat();
             for item in self
                 .items
                 .iter_mut()
                 .filter(|item| item.envelope.to == to && (item.due <= now || item.stage == Stage::Waiting))
             {
-                (item.stage, item.due) = (Stage::Asking { is_near }, now + QUERY_SAMPLES[usize::from(!is_near)]);
+                (item.stage, item.due) =
+                    (Stage::Asking { is_near }, now + QUERY_SAMPLES[usize::from(!is_near)]);
             }
             return Some(Errand::Ask { path, is_near });
         }
@@ -128,10 +130,7 @@ let is_near = !first.is_asking();
         for item in self.items.iter_mut().filter(goes_too).take(MOST_POSTS_A_LINK) {
             (item.stage, item.tries) = (Stage::Sending(next), item.tries + 1);
         }
-        self.items
-            .iter_mut()
-            .filter(|item| item.is_asking())
-            .for_each(|item| item.stage = Stage::Waiting);
+        self.items.iter_mut().filter(|item| item.is_asking()).for_each(|item| item.stage = Stage::Waiting);
         Some(Errand::Call { next, is_guess: known.is_none(), tries })
     }
 

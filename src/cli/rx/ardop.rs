@@ -3,16 +3,19 @@
 use serde_json::json;
 
 use super::args::Args;
-use super::data::Data;
 use super::report;
+use super::traffic::Outlet;
 use crate::audio::Input;
 use crate::cli::reading::{Extent, read_all};
 use crate::cli::{Failure, Outcome, note, print};
 use crate::dsp::seconds;
+use crate::modem::CENTRE_HZ;
 use crate::modem::ardop::{self, Event, Frame, Kind, Receiver, Reception};
 use crate::station::tally::{BlockCounts, Tally};
+use crate::traffic::Traffic;
 
-pub fn run(args: &Args, input: Input, mut data: Data) -> Outcome {
+pub fn run(args: &Args, input: Input, mut outlet: Outlet) -> Outcome {
+    let mut traffic = Traffic::default();
     let (mut receiver, mut tally) = (Receiver::new(args.listen.options()), Tally::default());
     let mut last_data: Option<Frame> = None;
     let mut take = |event: Event| {
@@ -20,14 +23,15 @@ pub fn run(args: &Args, input: Input, mut data: Data) -> Outcome {
         tally.add_ardop(&heard);
         if args.json {
             print(json(&heard))?;
-        } else {
-            note(line(&heard));
         }
+        outlet.remark(line(&heard));
+        traffic.handle_ardop(&heard);
+        outlet.take(traffic.take(), false)?;
         match heard.frame {
             Some(frame)
                 if matches!(frame.header.kind, Kind::Data { .. }) && last_data.as_ref() != Some(&frame) =>
             {
-                data.write(format!("{}\n", hex::encode(&last_data.insert(frame).payload)).as_bytes())
+                outlet.data.write(format!("{}\n", hex::encode(&last_data.insert(frame).payload)).as_bytes())
             }
             _ => Ok(()),
         }
@@ -37,7 +41,9 @@ pub fn run(args: &Args, input: Input, mut data: Data) -> Outcome {
         receiver.push(&tracks[0]).into_iter().try_for_each(&mut take)
     });
     receiver.finish().into_iter().try_for_each(&mut take)?;
-    data.finish()?;
+    traffic.finish(extent.samples);
+    outlet.take(traffic.take(), false)?;
+    outlet.data.finish()?;
     let (audio_s, whole, all) =
         (seconds(extent.samples), tally.packets + tally.controls, tally.bursts + tally.controls);
     if args.json {
@@ -64,6 +70,7 @@ pub fn json(heard: &Reception) -> String {
         "service": ardop::NAME,
         "frame": kind.to_string(),
         "session": heard.header.session,
+        "centre_hz": report::rounded(CENTRE_HZ + f64::from(heard.quality.offset_hz)),
         "quality": match kind {
             Kind::Ack { quality } | Kind::Nak { quality } => Some(quality),
             _ => None,
@@ -90,7 +97,7 @@ pub fn json(heard: &Reception) -> String {
 pub fn line(heard: &Reception) -> String {
     let (time_s, quality) = (seconds(heard.samples.start), &heard.quality);
     format!(
-        "{time_s:8.1} s {:5.1} dB {:+6.1} Hz  session {:02X}  {heard}",
+        "{time_s:8.1} s  ardop {:5.1} dB {:+6.1} Hz  session {:02X}  {heard}",
         quality.snr_db, quality.offset_hz, heard.header.session
     )
 }

@@ -17,7 +17,7 @@ pub fn run(args: &Args, input: Input, mode: PacketMode, mut data: Data) -> Outco
         tally.add_frame(&frame);
         if args.json {
             print(report::frame_json(&frame))?;
-        } else {
+        } else if !args.quiet || data.is_terminal {
             note(report::frame_line(&frame));
         }
         // A terminal has just been shown the monitor line.

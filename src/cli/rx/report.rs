@@ -5,6 +5,7 @@ use serde_json::{Value, json};
 
 use crate::app::one_way::Outcome;
 use crate::dsp::seconds;
+use crate::modem::CENTRE_HZ;
 use crate::modem::packet::{Reception, Verdict, ax25};
 use crate::modem::rtty::RttySignal;
 use crate::modem::{Event, Quality, Service};
@@ -25,7 +26,7 @@ pub fn object(event: &str, parts: &[Value]) -> String {
     serde_json::to_string(&Line { event, fields }).expect("the keys are strings")
 }
 
-fn rounded(value: impl Into<f64>) -> f64 {
+pub fn rounded(value: impl Into<f64>) -> f64 {
     (value.into() * 1000.0).round() / 1000.0
 }
 
@@ -60,7 +61,8 @@ pub fn json(event: &Event) -> Option<String> {
             let fields = json!({
                 "mode": header.mode.name(),
                 "service": service_name(header.service),
-                "bytes": header.layout.payload_bytes,
+                "bytes": payload.as_ref().map_or(header.layout.payload_bytes, Vec::len),
+                "centre_hz": rounded(CENTRE_HZ + f64::from(burst.quality.offset_hz)),
                 "hex": payload.as_ref().map(hex::encode),
                 "before_decoding": errors.map(|errors| ErrorCount::of(&errors.raw)),
                 "after_decoding": errors.map(|errors| ErrorCount::of(&errors.decoded)),
@@ -82,13 +84,16 @@ pub fn json(event: &Event) -> Option<String> {
     })
 }
 
-pub fn file_json(outcome: &Outcome) -> String {
+pub fn file_json(outcome: &Outcome, path: Option<&String>) -> String {
     let (whole, received_bytes, bytes) = match outcome {
         Outcome::Whole(file) => (true, file.len(), Some(file.len())),
         Outcome::Incomplete { received_bytes, total_bytes, .. } => (false, *received_bytes, *total_bytes),
         Outcome::NewerFormat => (false, 0, None),
     };
-    object("file", &[json!({ "whole": whole, "received_bytes": received_bytes, "bytes": bytes })])
+    object(
+        "file",
+        &[json!({ "whole": whole, "received_bytes": received_bytes, "bytes": bytes, "path": path })],
+    )
 }
 
 /// A piece of a stream, dated by when it was decoded.
@@ -98,7 +103,7 @@ pub fn piece_json(piece: &Piece, heard_samples: u64) -> String {
             let text = String::from_utf8_lossy(&piece.bytes);
             (
                 "text",
-                json!({ "text": text, "mark_hz": rounded(mark_hz), "space_hz": rounded(space_hz), "baud": baud }),
+                json!({ "mode": "rtty", "centre_hz": rounded((mark_hz + space_hz) / 2.0), "text": text, "mark_hz": rounded(mark_hz), "space_hz": rounded(space_hz), "baud": baud }),
             )
         }
         None => ("raw", json!({ "hex": hex::encode(&piece.bytes), "rejected": piece.words.rejected })),
@@ -136,7 +141,7 @@ pub fn frame_line(frame: &Reception) -> String {
         Verdict::Failed => "(a frame that failed its check)".into(),
     };
     let (time_s, snr_db) = (seconds(frame.samples.start), frame.quality.snr_db);
-    format!("{time_s:8.1} s {:5.0} Hz {snr_db:5.1} dB  {what}", frame.centre_hz)
+    format!("{time_s:8.1} s  {} {:5.0} Hz {snr_db:5.1} dB  {what}", frame.mode, frame.centre_hz)
 }
 
 pub fn patterns_json(table: &Table) -> serde_json::Result<String> {
@@ -151,7 +156,10 @@ pub fn line(event: &Event) -> Option<String> {
     let (start_sample, quality, name, what) = match event {
         Event::Burst(burst) => {
             let (header, counts) = (burst.announcement, BlockCounts::of(burst));
-            let (service, bytes) = (service_name(header.service), header.layout.payload_bytes);
+            let (service, bytes) = (
+                service_name(header.service),
+                burst.payload().map_or(header.layout.payload_bytes, |payload| payload.len()),
+            );
             let what = format!("{service}, {bytes} bytes, {} of {} blocks", counts.accepted, counts.blocks);
             (header.start_sample, &burst.quality, header.mode.name(), what)
         }

@@ -11,14 +11,17 @@ use crate::cli::guards::refuse_audio_on_terminal;
 use crate::cli::{About, Failure, Outcome};
 use crate::mac::{Callsign, Timing};
 use crate::modem::packet::Modulator;
+use crate::modem::packet::PacketReceiver;
 use crate::protocol::{Settings, fits};
 use crate::radio::{self, Method, Ptt, Wiring};
 use crate::stack::Link;
 use crate::station::audio_io::{AudioIo, CardNames, Cards, LockStep, Pipe};
 use crate::station::clock;
 use crate::station::history::History;
+use crate::station::others::Other;
 use crate::station::post::{self, PostOffice};
 use crate::station::rig::Rig;
+use crate::station::transcript::Folder;
 use crate::station::{self, Engine, Listener, Services, Transmitter, control, operators, telemetry};
 use crate::system::files;
 use crate::system::platform::refuse_suspension;
@@ -245,7 +248,10 @@ pub fn operate(
         listener.log_to(path).writing(path)?;
     }
     if let Some(KissMode::Packet(mode)) = options.kiss_mode.filter(|_| services.kiss.is_some()) {
-        listener.hear_packets(Some(mode));
+        listener.hear_others(Box::new(move || vec![Other::Packet(Box::new(PacketReceiver::new(mode)))]));
+    }
+    if let Some(path) = &options.folder {
+        listener.folder = Some(Folder::open(path, true).writing(path)?);
     }
     let link = Link::new(settings);
     let mut engine = Engine::new(io, transmitter, listener, link, services);

@@ -182,6 +182,9 @@ pub struct Options {
     #[arg(long, value_name = "MB", default_value_t = 1000, help_heading = HOSTS)]
     pub inbox_limit_mb: u32,
 
+    /// While idle, store the files and mail of other stations' links here, and their transcript
+    #[arg(long, value_name = "DIR", help_heading = NETS)]
+    pub folder: Option<PathBuf>,
     /// Take the bulletins of these groups, beside those for all
     #[arg(long, value_name = "NAME,...", value_delimiter = ',', action = ArgAction::Set, help_heading = NETS, value_parser = group_name)]
     pub groups: Vec<String>,

@@ -7,6 +7,7 @@ use indicatif::ProgressBar;
 use crate::cli::{Outcome, note, progress};
 use crate::station::operators;
 use crate::station::telemetry::{Console, Telemetry};
+use crate::station::transcript::Voice;
 use crate::system::stop::Stop;
 use crate::text::{clock, printable};
 use crate::{station, ui};
@@ -47,6 +48,11 @@ fn log(console: &Console) {
     for telemetry in &console.telemetry {
         match telemetry {
             Telemetry::Log(line) => note(format_args!("{} {}", clock(line.time_s), line.text)),
+            Telemetry::Transcript(lines, _) => {
+                let written = lines.iter().filter(|line| line.voice != Voice::Call);
+                written
+                    .for_each(|line| note(format_args!("{} Overheard: {}", clock(line.time_s), line.words())))
+            }
             Telemetry::Status(status) => {
                 match status.station.and_then(|station| Some((station.transfer?, station.link))) {
                     Some((transfer, link)) => {

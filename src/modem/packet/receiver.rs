@@ -104,10 +104,6 @@ impl PacketReceiver {
         }
     }
 
-    pub fn mode(&self) -> PacketMode {
-        self.mode
-    }
-
     /// Takes any amount of audio.
     pub fn push(&mut self, audio: &[f32]) -> Vec<Reception> {
         let mut heard = Vec::new();

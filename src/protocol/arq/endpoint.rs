@@ -167,6 +167,10 @@ impl Connection for Arq {
         }
     }
 
+    fn peer_key(&self) -> Option<u16> {
+        self.session.as_ref().map(|session| session.terms.keys.peer.short())
+    }
+
     fn write(&mut self, data: &[u8]) -> usize {
         self.session.as_mut().map_or(0, |session| session.write(data))
     }

@@ -58,7 +58,11 @@ impl Tag {
 
     pub fn parse(tag: u16, key: Key) -> Option<Self> {
         let reply_class = numbered_class(u64::from(tag) & 7).filter(|_| u64::from(tag >> 5) == key.0 & 31)?;
-        Some(Self { more: tag & 16 != 0, acknowledges: tag & 8 != 0, reply_class })
+        Some(Self { more: Self::has_more(tag), acknowledges: tag & 8 != 0, reply_class })
+    }
+
+    pub fn has_more(tag: u16) -> bool {
+        tag & 16 != 0
     }
 }
 
@@ -67,7 +71,7 @@ pub mod segment {
     use super::Key;
 
     pub const HEADER_BYTES: usize = 5;
-    const POSITION_MASK: u64 = (1 << 39) - 1;
+    pub const POSITIONS: u64 = 1 << 39;
     const PADDED: u64 = 1 << 39;
     /// Padding is this byte and then zeros.
     const PADDING_MARK: u8 = 0x80;
@@ -82,7 +86,7 @@ pub mod segment {
     ) {
         let start = payload.len();
         payload.extend([0; HEADER_BYTES].into_iter().chain(data));
-        let mut header = (position + (key.0 >> 25)) & POSITION_MASK;
+        let mut header = keyed(position, key);
         if payload.len() < start + block_bytes {
             header |= PADDED;
             payload.push(PADDING_MARK);
@@ -91,15 +95,28 @@ pub mod segment {
         payload[start..][..HEADER_BYTES].copy_from_slice(&header.to_be_bytes()[8 - HEADER_BYTES..]);
     }
 
-    /// Under the wrong key, the position is almost surely far from any that is expected.
+    /// An offset in the stream, as it is sent.
+    pub fn keyed(offset: u64, key: Key) -> u64 {
+        (offset + (key.0 >> 25)) % POSITIONS
+    }
+
+    /// Under the wrong key, the offset is almost surely far from any that is expected.
+    pub fn offset(keyed: u64, key: Key) -> u64 {
+        keyed.wrapping_sub(key.0 >> 25) % POSITIONS
+    }
+
     pub fn parse(block: &[u8], key: Key) -> Option<(u64, &[u8])> {
+        parse_keyed(block).map(|(keyed, data)| (offset(keyed, key), data))
+    }
+
+    pub fn parse_keyed(block: &[u8]) -> Option<(u64, &[u8])> {
         let (header, mut data) = block.split_at_checked(HEADER_BYTES)?;
         let header = header.iter().fold(0, |header, &byte| header << 8 | u64::from(byte));
         if header & PADDED != 0 {
             let mark = data.iter().rposition(|&byte| byte != 0).filter(|&mark| data[mark] == PADDING_MARK)?;
             data = &data[..mark];
         }
-        Some((header.wrapping_sub(key.0 >> 25) & POSITION_MASK, data))
+        Some((header % POSITIONS, data))
     }
 }
 

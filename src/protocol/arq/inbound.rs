@@ -1,9 +1,9 @@
-//! The receiving half of the ARQ: puts blocks in their places, and adds the LLRs of a repeat
-//! to those of the block that failed (Chase, "Code combining", 1985).
+//! The receiving half of the ARQ: puts blocks in their places.
 
 use std::collections::VecDeque;
 use std::ops::Range;
 
+use super::combining::LeftOut;
 use super::frame::{Key, Receipt, segment};
 use super::outbound::WINDOW_BYTES;
 use super::records::{Garbled, Unpacker};
@@ -29,8 +29,7 @@ pub struct Inbound {
     window: VecDeque<Option<u8>>,
     next: u64,
     unpacker: Unpacker,
-    /// The blocks of the last burst that its receipt leaves out, and their size.
-    held: (Vec<Block>, usize),
+    left_out: LeftOut,
     receipt: Receipt,
     pub read_bytes: u64,
     pub combined_blocks: u64,
@@ -45,7 +44,7 @@ impl Inbound {
             window: VecDeque::new(),
             next: 0,
             unpacker: Unpacker::default(),
-            held: (Vec::new(), 0),
+            left_out: LeftOut::default(),
             receipt: Receipt::default(),
             read_bytes: 0,
             combined_blocks: 0,
@@ -113,7 +112,9 @@ impl Inbound {
     /// Takes a burst whose tag is this link's. If no block of it decodes, alone or combined, it
     /// changes nothing and gives `None`, unless it `is_likely` to be the other station's.
     pub fn handle_burst(&mut self, burst: &Received, is_likely: bool) -> Option<Arrival> {
-        let blocks = self.combine(burst);
+        let (blocks, saved) =
+            if self.combine { self.left_out.combine(burst) } else { (burst.blocks.clone(), 0) };
+        self.combined_blocks += saved;
         let is_authentic = blocks.iter().filter_map(Block::data).any(|block| self.locate(block).is_some());
         if !is_authentic && !is_likely {
             return None;
@@ -121,42 +122,13 @@ impl Inbound {
         let is_full = self.is_full();
         let spans: Vec<_> =
             blocks.iter().map(|block| self.store(block.data().filter(|_| !is_full)?)).collect();
-        let failed = spans.iter().enumerate().filter(|(_, span)| span.is_none());
-        let bits = failed.fold(Receipt::all_bits(spans.len()), |bits, (block, _)| bits & !(1 << (block % 8)));
+        let (left_out, bits) =
+            LeftOut::of(blocks, |index| spans[index].is_some(), burst.announcement.layout.block_bytes);
         let spans: Vec<_> = spans.into_iter().map(Option::unwrap_or_default).collect();
         self.receipt = if bits == 0 { self.receipt.after_failure() } else { Receipt::new(bits, &spans) };
-        let left_out = blocks.into_iter().enumerate().filter(|(index, _)| !Receipt::covers(bits, *index));
-        self.held = (left_out.map(|(_, block)| block).collect(), burst.announcement.layout.block_bytes);
+        self.left_out = left_out;
         self.hand_on();
-        Some(Arrival { is_authentic, is_whole: self.held.0.is_empty() })
-    }
-
-    /// A repeat holds exactly the blocks that were left out. A fresh burst usually starts with
-    /// them, so their sum is tried there too, but not kept.
-    fn combine(&mut self, burst: &Received) -> Vec<Block> {
-        let (header, mut blocks) = (burst.announcement, burst.blocks.clone());
-        let (held, held_bytes) = self.held.clone();
-        let is_repeat = header.redundancy_version != 0 && held.len() == blocks.len();
-        if !self.combine || held_bytes != header.layout.block_bytes {
-            return blocks;
-        }
-        for (block, held) in blocks.iter_mut().zip(held) {
-            match (&*block, held) {
-                (Block::Good { .. }, _) => {}
-                (Block::Failed(Some(new)), Block::Failed(Some(mut sum))) => {
-                    sum.absorb(new);
-                    if let Some(data) = sum.decode() {
-                        self.combined_blocks += 1;
-                        *block = Block::Good { data, corrected: true };
-                    } else if is_repeat {
-                        *block = Block::Failed(Some(sum));
-                    }
-                }
-                (_, held) if is_repeat => *block = held,
-                _ => {}
-            }
-        }
-        blocks
+        Some(Arrival { is_authentic, is_whole: self.left_out.is_empty() })
     }
 
     /// A block's place and bytes, if it lies where one of this link's could.

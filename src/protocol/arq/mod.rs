@@ -2,10 +2,12 @@
 //! specification.
 
 mod calling;
+mod combining;
 mod endpoint;
 mod frame;
 mod inbound;
 mod outbound;
+mod overhearing;
 mod rate;
 mod records;
 mod session;
@@ -13,3 +15,4 @@ mod timer;
 mod transport;
 
 pub use endpoint::Arq;
+pub use overhearing::{Overhearer, Piece, Source};

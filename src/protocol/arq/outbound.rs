@@ -15,6 +15,8 @@ pub const WINDOW_BYTES: u64 = 1 << 16;
 const QUEUE_BYTES: usize = 256 << 10;
 /// Shorter records compress badly; longer ones hold back data on a slow link.
 const MIN_RECORD_BYTES: usize = 1024;
+/// Marks, of seven bytes, are at least this far apart.
+const MARK_INTERVAL_BYTES: u64 = 2048;
 
 /// The blocks of one burst.
 #[derive(Clone, Debug)]
@@ -56,6 +58,7 @@ pub struct Outbound {
     /// The stream from `base` on.
     stream: VecDeque<u8>,
     base: u64,
+    next_mark: u64,
     /// Where each record that is not wholly acknowledged lies, and how many written bytes it holds.
     records: VecDeque<(Range<u64>, usize)>,
     unacknowledged: Vec<Range<u64>>,
@@ -77,6 +80,7 @@ impl Outbound {
             written: VecDeque::new(),
             stream: VecDeque::new(),
             base: 0,
+            next_mark: 0,
             records: VecDeque::new(),
             unacknowledged: Vec::new(),
             in_flight: None,
@@ -233,7 +237,17 @@ impl Outbound {
         while !self.written.is_empty() && total(&self.unacknowledged) < wanted_bytes as u64 {
             let data: Vec<u8> = self.written.drain(..record_bytes.min(self.written.len())).collect();
             let start = self.end();
-            self.stream.extend(records::pack(&data, self.compress));
+            let mut record = records::pack(&data, self.compress);
+            // A compressed record shows by itself where it starts.
+            if record.len() > data.len() && data.len() >= MIN_RECORD_BYTES && start >= self.next_mark {
+                record = [
+                    records::mark(data[0], segment::keyed(start, self.key)),
+                    records::pack(&data[1..], false),
+                ]
+                .concat();
+                self.next_mark = start + MARK_INTERVAL_BYTES;
+            }
+            self.stream.extend(record);
             let end = self.end();
             self.records.push_back((start..end, data.len()));
             match self.unacknowledged.last_mut() {

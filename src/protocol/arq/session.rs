@@ -58,7 +58,7 @@ pub struct Terms {
     /// The family of its words, which names its transport.
     family: Family,
     settings: Settings,
-    keys: Keys,
+    pub keys: Keys,
 }
 
 impl Terms {

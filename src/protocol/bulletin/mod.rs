@@ -18,10 +18,16 @@ use sender::Sender;
 use super::{Activity, Context, Indication, NotQueued, Protocol, Request};
 use crate::mac::access::Access;
 use crate::mac::frame::{Frame, Reach};
-use crate::mac::{Keying, Sent};
-use crate::modem::Event;
+use crate::mac::{Callsign, Keying, Sent};
+use crate::modem::{Event, Received};
 
 const MAX_WAITING: usize = 32;
+
+/// The line of group chat in a burst, for any group, and who sent it.
+pub fn group_line(burst: &Received) -> Option<(Callsign, Line)> {
+    let frame = Frame::of(burst).filter(|frame| frame.kind == LINE)?;
+    Some((frame.from, Line::parse(&frame.body)?))
+}
 
 #[derive(Default)]
 pub struct Bulletins {

@@ -305,15 +305,22 @@ impl Sender {
             round: self.polls,
             is_roll_call,
             // The last roll call looks for listeners that were too weak for the first.
-            reach: if is_weak || is_roll_call && open_slots == OPEN_SLOTS { Reach::Far } else { Reach::Usual },
+            reach: if is_weak || is_roll_call && open_slots == OPEN_SLOTS {
+                Reach::Far
+            } else {
+                Reach::Usual
+            },
             open_slots,
             group: self.group.clone(),
             invited: Vec::new(),
             served: Vec::new(),
         };
         if open_slots > 0 {
-            let is_recent = |station: &&Station| station.heard.is_some_and(|(at, ..)| at + INVITED_SAMPLES > context.mac.now());
-let neighbours = context.mac.roster.stations().iter().filter(is_recent).map(|station| station.call);
+            let is_recent = |station: &&Station| {
+                station.heard.is_some_and(|(at, ..)| at + INVITED_SAMPLES > context.mac.now())
+            };
+            let neighbours =
+                context.mac.roster.stations().iter().filter(is_recent).map(|station| station.call);
             let is_wanted = |call: &Callsign| {
                 is_roll_call && self.roll_calls == 0 && self.members.iter().all(|member| member.call != *call)
             };

@@ -70,7 +70,12 @@ impl Message {
         let (number, heard_db, count) = (reader.byte()?, reader.level()?, reader.byte()?);
         let path: Vec<Callsign> = (0..count & 127).map(|_| reader.callsign()).collect::<Option<_>>()?;
         let has_loop = (1..path.len()).any(|at| path[..at].contains(&path[at]));
-        ((2..=MAX_HOPS + 1).contains(&path.len()) && !has_loop).then_some(Self { number, is_near: count >= 128, heard_db, path })
+        ((2..=MAX_HOPS + 1).contains(&path.len()) && !has_loop).then_some(Self {
+            number,
+            is_near: count >= 128,
+            heard_db,
+            path,
+        })
     }
 
     fn id(&self) -> (Callsign, u8) {
@@ -106,7 +111,8 @@ impl Protocol for Routes {
 
     fn handle_request(&mut self, request: &Request, context: &mut Context) -> Option<Result<(), NotQueued>> {
         let Request::FindRoute { ref path, is_near } = *request else { return None };
-        let message = Message { number: context.mac.random.word() as u8, is_near, heard_db: 0.0, path: path.clone() };
+        let message =
+            Message { number: context.mac.random.word() as u8, is_near, heard_db: 0.0, path: path.clone() };
         self.queue(QUERY, message, 0, context);
         Some(Ok(()))
     }
@@ -132,7 +138,9 @@ impl Protocol for Routes {
         // A call or a link that has begun is likely to be what a query was for.
         let (now, is_reserved) = (context.mac.now(), access::is_reserved(&context.mac.timers));
         let is_own = |waiting: &Waiting| context.settings.callsigns.contains(&waiting.message.path[0]);
-        self.waiting.retain(|waiting| now < waiting.expires && (!is_reserved || waiting.is_prompt || is_own(waiting)));
+        self.waiting.retain(|waiting| {
+            now < waiting.expires && (!is_reserved || waiting.is_prompt || is_own(waiting))
+        });
         self.repeated.retain(|(_, at)| now < at + REPEATS.1);
     }
 
@@ -144,7 +152,7 @@ impl Protocol for Routes {
             return None;
         }
         // Relays that have all been waiting for one signal must not start together when it ends.
-                let is_prompt = self.waiting[next].is_prompt;
+        let is_prompt = self.waiting[next].is_prompt;
         let is_taken = if is_prompt { access::is_taken(&mac.timers) } else { !mac.is_clear() };
         if std::mem::replace(&mut self.is_deferring, is_taken) && !is_prompt || is_taken {
             let scatter = if is_taken { 0 } else { 1 + scatter(mac) };
@@ -219,7 +227,13 @@ impl Routes {
         let due = context.mac.now() + wait_samples;
         context.mac.timers.set(Due, due);
         self.waiting.truncate(MAX_WAITING - 1);
-        self.waiting.push(Waiting { kind, message, due, expires: due + LIFE_SAMPLES, is_prompt: wait_samples == AT_ONCE_SAMPLES });
+        self.waiting.push(Waiting {
+            kind,
+            message,
+            due,
+            expires: due + LIFE_SAMPLES,
+            is_prompt: wait_samples == AT_ONCE_SAMPLES,
+        });
     }
 }
 

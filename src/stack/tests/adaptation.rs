@@ -63,7 +63,8 @@ fn hybrid_arq_keeps_half_of_the_capacity_of_a_swinging_path() {
         air.send(0, 1, &random_bytes(700_000, 1));
         air.run_for(400);
         let bits = |level_db: f32| {
-            let each = Baud::Wide.modulations().iter().map(|&one| information_bits(Baud::Wide, one, level_db));
+            let each =
+                Baud::Wide.modulations().iter().map(|&one| information_bits(Baud::Wide, one, level_db));
             2250.0 * each.fold(0.0, f32::max)
         };
         let share = 8.0 * air.stations[1].received.len() as f32

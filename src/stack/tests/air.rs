@@ -16,7 +16,9 @@ use crate::modem::fountain::Slice;
 use crate::modem::harq::{GroupState, HarqBurst, HarqHeader};
 use crate::modem::header::{Body, DataHeader};
 use crate::modem::symbol_rate_hz;
-use crate::modem::{Modulation, Announcement, Baud, Block, Event, HeardControl, Quality, Rating, Received, Transmission};
+use crate::modem::{
+    Announcement, Baud, Block, Event, HeardControl, Modulation, Quality, Rating, Received, Transmission,
+};
 use crate::protocol::{Ending, Notice, Settings};
 use crate::stack::Link;
 
@@ -457,7 +459,8 @@ impl Air {
         let header = burst.header;
         if let Some((slice, group)) = Slice::of(&header).zip(burst.groups[2].as_ref()) {
             let held = self.stations[listener].bulletins.entry(slice.id).or_default();
-            *held += header.data_symbols() as f32 * information_bits(header.baud, header.modulation, level_db)
+            *held += header.data_symbols() as f32
+                * information_bits(header.baud, header.modulation, level_db)
                 / (8 * slice.bytes()) as f32;
             return vec![if *held > 1.2 {
                 GroupState::Decoded(group.payload.to_vec())
@@ -474,9 +477,10 @@ impl Air {
         let state = |place: usize| {
             let (payload, mutual_information) = &mut held[header.numbers()[place]];
             let luck = f32::from(self.random.below(100) >= self.loss_percent) * 0.5 + 0.5;
-            *mutual_information +=
-                luck * header.symbols()[place] as f32 * information_bits(header.baud, header.modulation, level_db)
-                    / (8 * payload.len() + 32) as f32;
+            *mutual_information += luck
+                * header.symbols()[place] as f32
+                * information_bits(header.baud, header.modulation, level_db)
+                / (8 * payload.len() + 32) as f32;
             match *mutual_information {
                 _ if payload.is_empty() => GroupState::Unknown,
                 1.08.. => GroupState::Decoded(payload.clone()),

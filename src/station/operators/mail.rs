@@ -138,8 +138,9 @@ impl Server {
     pub(super) fn tend_mail(&mut self, context: &mut Context) {
         let (Some(office), link) = (&mut self.office, &mut *context.link) else { return };
         office.handle_time(context.now, self.clock.unix_s(context.now));
-        if let Some(Job { work: Work::Mail { patience: Some((since, samples)), .. }, is_linked: false, .. }) =
-            &mut self.job
+        if let Some(Job {
+            work: Work::Mail { patience: Some((since, samples)), .. }, is_linked: false, ..
+        }) = &mut self.job
         {
             match link.progress().phase {
                 Phase::Waiting => *since = context.now,
@@ -147,7 +148,11 @@ impl Server {
                 _ => {}
             }
         }
-        let is_free = self.job.is_none() && self.postponed.is_none() && !context.is_hosts && context.now >= self.free_at && link.may_start();
+        let is_free = self.job.is_none()
+            && self.postponed.is_none()
+            && !context.is_hosts
+            && context.now >= self.free_at
+            && link.may_start();
         match is_free.then(|| office.outbox.poll(&link.mac.roster, context.now)).flatten() {
             Some(Errand::Ask { path, is_near }) => _ = link.request(&Request::FindRoute { path, is_near }),
             Some(Errand::Call { next, is_guess, tries }) => {
@@ -156,8 +161,10 @@ impl Server {
                     return office.handle_ended(true);
                 }
                 // A search of several frequencies needs all its time.
-                let patience =
-                    (!link.mac.dial.is_scanning).then_some((context.now, CALL_SAMPLES[usize::from(!is_guess || tries % THOROUGH_EVERY == 1)]));
+                let patience = (!link.mac.dial.is_scanning).then_some((
+                    context.now,
+                    CALL_SAMPLES[usize::from(!is_guess || tries % THOROUGH_EVERY == 1)],
+                ));
                 context.feed.log(format_args!("Calling {next} for the outbox."));
                 let work = Work::Mail { sender: FileSender::new(files), patience };
                 self.job = Some(Job {

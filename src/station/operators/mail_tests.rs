@@ -108,10 +108,11 @@ impl Net {
             let now = self.air.now;
             let offices =
                 self.running.iter().flatten().filter_map(|(services, _)| services.operators.office.as_ref());
-let free = self.running.iter().flatten().map(|(services, _)| services.operators.free_at);
+            let free = self.running.iter().flatten().map(|(services, _)| services.operators.free_at);
             let due = offices
                 .flat_map(|office| &office.outbox.items)
-                .map(|item| item.due).chain(free)
+                .map(|item| item.due)
+                .chain(free)
                 .filter(|&due| due > now)
                 .min();
             self.air.skip_idle_steps_until(due.unwrap_or(limit).min(now + ms(20_000)));
@@ -331,7 +332,12 @@ fn disk_bytes(path: &Path) -> u64 {
 #[test]
 fn twenty_stations_that_come_and_go_for_a_day_lose_and_double_nothing() {
     let (mut net, mut dice) = (
-        Net::new(20, std::env::var("S").map_or(1, |s| s.parse().unwrap()), |one, other| (one.abs_diff(other) + 4) % 20 <= 8, &[3, 7, 11, 15, 19]),
+        Net::new(
+            20,
+            std::env::var("S").map_or(1, |s| s.parse().unwrap()),
+            |one, other| (one.abs_diff(other) + 4) % 20 <= 8,
+            &[3, 7, 11, 15, 19],
+        ),
         Sequence::new(std::env::var("S").map_or(1, |s| s.parse().unwrap())),
     );
     net.air.loss_percent = 3;

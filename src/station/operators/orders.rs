@@ -42,10 +42,7 @@ impl Server {
                     return Err("the link is closing, or too much text is waiting to be sent".into());
                 }
                 for line in text.lines() {
-                    self.clients.tell_all(&Report::Text {
-                        from: self.callsign.to_string(),
-                        text: line.replace(is_unsafe, " "),
-                    });
+                    self.report_line(self.callsign, line.replace(is_unsafe, " "), context);
                 }
             }
             Order::Bulletin(order) => self.send_bulletin(order, context)?,

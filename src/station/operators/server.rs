@@ -1,5 +1,6 @@
 //! The station's side: it keeps the one job, and tells the clients what comes of it.
 
+use std::path::PathBuf;
 use std::time::Instant;
 
 use super::clients::{ClientId, Clients, Listener};
@@ -14,9 +15,11 @@ use crate::protocol::{BulletinReport, Ending, Notice, Phase, Request};
 use crate::stack::{Command, Link};
 use crate::station::clock::Clock;
 use crate::station::history::History;
-use crate::station::logbook::PingResult;
+use crate::station::logbook::{PingResult, utc};
 use crate::station::post::{PostOffice, Sorter};
 use crate::station::telemetry::{Feed, RadioStatus, Transfer};
+use crate::station::transcript;
+use crate::system::files;
 
 const HOST: &str = "the host program";
 /// By then a new station knows whether it is scanning.
@@ -58,6 +61,8 @@ pub struct Server {
     pub office: Option<PostOffice>,
     pub takes_messages: bool,
     pub history: History,
+    /// The file that chats are saved in.
+    pub chats: Option<PathBuf>,
     /// The bulletin that is being sent.
     pub bulletin: Option<BulletinReport>,
     pub(super) clock: Clock,
@@ -87,12 +92,13 @@ impl Server {
             office: None,
             takes_messages: false,
             history: History::default(),
+            chats: None,
             bulletin: None,
             clock: Clock::start(),
             one_way: Assembler::default(),
             guided: None,
             postponed: None,
-free_at: 0,
+            free_at: 0,
             callsign,
             clients,
             job: None,
@@ -163,7 +169,9 @@ free_at: 0,
             }
         }
         let is_free = self.job.is_none() && !context.is_hosts && context.link.progress().phase == Phase::Idle;
-        if let Some(job) = self.postponed.take_if(|_| is_free && context.now >= self.free_at && context.link.has_signed_off())
+        if let Some(job) = self
+            .postponed
+            .take_if(|_| is_free && context.now >= self.free_at && context.link.has_signed_off())
             && self.start(job, context).is_err()
         {
             self.end(Ending::Aborted, context);
@@ -295,7 +303,7 @@ free_at: 0,
         }
         for remark in remarks {
             match remark {
-                Remark::Line(text) => self.clients.tell_all(&Report::Text { from: peer.to_string(), text }),
+                Remark::Line(text) => self.report_line(peer, text, context),
                 Remark::Received(offer, Err(refusal)) => {
                     context.feed.warn(format_args!("Refused {}: {refusal}.", shown_name(&offer.name)))
                 }
@@ -417,6 +425,19 @@ free_at: 0,
                 chat: job.is_some_and(|job| matches!(job.work, Work::Chat(_))),
             })
         });
+    }
+
+    /// Shows a line of a chat, from either end, and saves it.
+    pub(super) fn report_line(&mut self, from: Callsign, text: String, context: &Context) {
+        let peer = self.job.as_ref().map_or(from, |job| job.peer);
+        let (to, time) =
+            (if from == peer { self.callsign } else { peer }, utc(self.clock.unix_s(context.now)));
+        if let Some(Err(error)) =
+            self.chats.as_ref().map(|path| transcript::save(path, [format!("{time} {from}>{to}: {text}")]))
+        {
+            context.feed.warn(format_args!("The chat cannot be saved: {}.", files::explain(&error)));
+        }
+        self.clients.tell_all(&Report::Text { from: from.to_string(), text });
     }
 }
 
