@@ -137,7 +137,12 @@ impl Listen {
         let packets = modes.map(|mode| Other::Packet(Box::new(PacketReceiver::new(mode))));
         let ardop =
             (is_all || self.is_ardop()).then(|| Other::Ardop(Box::new(ardop::Receiver::new(self.options()))));
-        let rtty = is_all.then(|| StreamReceiver::Rtty(Box::new(RttyReceiver::new(self.rtty.clone()))));
+        let rtty = is_all.then(|| {
+            StreamReceiver::Rtty(Box::new(RttyReceiver::new(RttyOptions {
+                is_wary: true,
+                ..self.rtty.clone()
+            })))
+        });
         packets.chain(ardop).chain(rtty.or(self.stream().ok().flatten()).map(Other::Stream)).collect()
     }
 

@@ -97,7 +97,10 @@ impl Session<'_> {
     fn take(&mut self, event: &Event) -> Outcome {
         self.tally.add(event);
         self.show(|| report::json(event), report::line(event))?;
-        let Event::Burst(burst) = event else { return Ok(()) };
+        let Event::Burst(burst) = event else {
+            self.traffic.handle_event(event);
+            return Ok(());
+        };
         if let (Some([raw, decoded]), Some(errors)) = (&mut self.patterns, &burst.errors) {
             raw.add(&errors.raw);
             decoded.add(&errors.decoded);
@@ -106,7 +109,7 @@ impl Session<'_> {
             let line = burst.payload().map(|packet| format!("{}\n", hex::encode(packet)));
             return line.map_or(Ok(()), |line| self.outlet.data.write(line.as_bytes()));
         }
-        self.traffic.handle_burst(burst);
+        self.traffic.handle_event(event);
         self.outlet.take(self.traffic.take(), true)
     }
 

@@ -9,10 +9,12 @@ use rustfft::{FftDirection, FftPlanner};
 
 use super::C32;
 
+type Plan = Arc<dyn rustfft::Fft<f32>>;
+
 thread_local! {
     /// By length, and whether inverse. Each comes from a planner of its own: a shared one builds on
     /// its earlier plans, so rounding would depend on what else the thread had happened to run.
-    static PLANS: RefCell<BTreeMap<(usize, bool), Arc<dyn rustfft::Fft<f32>>>> = RefCell::default();
+    static PLANS: RefCell<BTreeMap<(usize, bool), Plan>> = RefCell::default();
 }
 
 /// An unscaled transform of one size, with its own scratch space.

@@ -75,8 +75,7 @@ impl<'a> Engine<'a> {
 
     /// Runs until it is asked to stop, its audio ends or its errand is done.
     pub fn run(mut self, stop: &Stop) -> Result<(), Error> {
-        while !stop.is_asked()
-            && !(self.services.operators.is_done() && self.link.is_finished())
+        while !(stop.is_asked() || self.services.operators.is_done() && self.link.is_finished())
             && self.step()?
         {}
         if stop.is_asked() {

@@ -370,8 +370,8 @@ impl Listener {
                 self.status.tally.add(event);
                 self.remark(event);
             }
-            if let (Event::Burst(burst), true) = (event, self.is_new() && !self.is_linked) {
-                self.traffic.handle_burst(burst);
+            if self.is_new() && !self.is_linked {
+                self.traffic.handle_event(event);
             }
             if self.feed.is_watched && !matches!(event, Event::Early(_)) {
                 self.feed.send(Telemetry::Event(event.clone()));

@@ -23,7 +23,7 @@ use crate::mac::Purpose;
 use crate::modem::ardop::{self as ardop_modem, Kind, NO_SESSION, session_id};
 use crate::modem::packet::{self, ax25};
 use crate::modem::rtty::RttySignal;
-use crate::modem::{Received, Service};
+use crate::modem::{Event, Received, Service};
 use crate::protocol::arq::{Overhearer, Piece, Source};
 use crate::protocol::bulletin;
 
@@ -70,7 +70,15 @@ impl Traffic {
         std::mem::take(&mut self.items)
     }
 
-    pub fn handle_burst(&mut self, burst: &Received) {
+    pub fn handle_event(&mut self, event: &Event) {
+        match event {
+            Event::Burst(burst) => self.handle_burst(burst),
+            Event::Control(heard) => self.links.handle_word(&heard.control),
+            _ => {}
+        }
+    }
+
+    fn handle_burst(&mut self, burst: &Received) {
         let header = burst.announcement;
         let party =
             |from: Option<String>, to: Option<String>| Party { from, to, mode: header.mode.name().into() };

@@ -8,11 +8,11 @@ use super::screen;
 use super::theme::Theme;
 use crate::channel::{Conditions, Neighbour, Preset};
 use crate::dsp::ms;
+use crate::modem::packet::PacketReceiver;
 use crate::modem::packet::{Modulator, PacketMode, ax25};
 use crate::modem::{self, Band, Burst, Mode, Options, Service, Transmission};
 use crate::station::Listener;
 use crate::station::operators::{LinkState, Report};
-use crate::modem::packet::PacketReceiver;
 use crate::station::others::Other;
 use crate::station::telemetry::{StationStatus, Status, Telemetry, connect};
 

@@ -9,10 +9,10 @@ use serde_json::{Value, json};
 use crate::support::{CODEM, Desk, Host, PATIENCE, Pair, random_bytes, wait_for};
 
 /// A script on a station's control socket.
-struct Script(BufReader<UnixStream>);
+pub struct Script(BufReader<UnixStream>);
 
 impl Script {
-    fn new(desk: &Desk, call: &str) -> Self {
+    pub fn new(desk: &Desk, call: &str) -> Self {
         let path = desk.home(&format!("codem/{call}.sock"));
         wait_for(|| path.exists(), || desk.text(call));
         assert_eq!(path.metadata().unwrap().permissions().mode() & 0o777, 0o660);
@@ -22,7 +22,7 @@ impl Script {
     }
 
     /// Writes a line, and returns the next event of one of these kinds.
-    fn until(&mut self, line: impl ToString, kinds: &[&str]) -> Value {
+    pub fn until(&mut self, line: impl ToString, kinds: &[&str]) -> Value {
         writeln!(self.0.get_mut(), "{}", line.to_string()).unwrap();
         let mut events =
             (&mut self.0).lines().map(|line| serde_json::from_str::<Value>(&line.unwrap()).unwrap());

@@ -3,7 +3,7 @@
 
 use std::f64::consts::TAU;
 
-use super::framing::{CHARACTER_BITS, TICKS_PER_BIT, starts};
+use super::framing::{CHARACTER_BITS, LONGEST_PERIOD_TICKS, TICKS_PER_BIT, starts};
 use super::signal::RttySignal;
 use crate::dsp::level::mean;
 use crate::dsp::oscillator::phasor;
@@ -29,6 +29,8 @@ pub(super) struct Decoding {
     pub eye: f32,
     /// The power of the weaker tone over the stronger's, each while it is on.
     balance: f32,
+    /// The longest row of evenly spaced characters with good start and stop bits, and their mean count of edges.
+    row: (usize, f32),
     pub quality: Quality,
 }
 
@@ -36,6 +38,11 @@ impl Decoding {
     /// Whether this is more than noise, a carrier or Morse code.
     pub fn is_teleprinter(&self) -> bool {
         self.characters.len() >= 4 && self.eye > 0.67 && self.balance > 0.01
+    }
+
+    /// Whether it can be nothing else. Tuned on off-air FT8, JS8, JT65, WSPR, packet and voice.
+    pub fn is_unmistakable(&self) -> bool {
+        self.is_teleprinter() && self.eye > 0.72 && self.row.0 >= 16 && self.row.1 > 3.0
     }
 }
 
@@ -138,6 +145,7 @@ pub(super) fn decode(mark: &Tone, space: &Tone, noise_density: f32) -> Decoding 
         characters: characters.collect(),
         eye: (on - off) / (on + off).max(1e-30),
         balance: level(true).min(level(false)) / level(true).max(level(false)).max(1e-30),
+        row: longest_row(&starts, |tick| marks[tick] > 0.0),
         quality: Quality {
             snr_db: snr_db(on / keyed.len().max(1) as f32 - noise_density * mark.baud as f32, noise_density),
             tones_hz: vec![mark.hz.min(space.hz) as f32, mark.hz.max(space.hz) as f32],
@@ -145,6 +153,17 @@ pub(super) fn decode(mark: &Tone, space: &Tone, noise_density: f32) -> Decoding 
             ..Quality::default()
         },
     }
+}
+
+fn longest_row(starts: &[usize], is_mark: impl Fn(usize) -> bool) -> (usize, f32) {
+    let bit = |start: usize, bit: usize| is_mark(start + bit * TICKS_PER_BIT);
+    let is_framed = |start: usize| !bit(start, 0) && bit(start, CHARACTER_BITS - 1);
+    let follows =
+        |&one: &usize, &next: &usize| is_framed(one) && is_framed(next) && next - one <= LONGEST_PERIOD_TICKS;
+    let row = starts.chunk_by(follows).max_by_key(|row| row.len()).unwrap_or_default();
+    let edges =
+        |&start: &usize| 1 + (1..CHARACTER_BITS).filter(|&at| bit(start, at) != bit(start, at - 1)).count();
+    (row.len(), row.iter().map(edges).sum::<usize>() as f32 / row.len().max(1) as f32)
 }
 
 /// The squelch, from the difference between the tones' powers in each bit, which is about 1 for

@@ -9,6 +9,7 @@ pub(super) const CHARACTER_BITS: usize = 7;
 const CHARACTER_TICKS: usize = CHARACTER_BITS * TICKS_PER_BIT;
 /// From one character to the next, with 1, 1.5 and 2 stop bits.
 const PERIODS: [usize; 3] = [56, 60, 64];
+pub(super) const LONGEST_PERIOD_TICKS: usize = PERIODS[2] + 1;
 /// What it costs, in nats, to start after a pause, and to start a tick early or late.
 const PAUSE_COST: f32 = 6.0;
 const JITTER_COST: f32 = 2.0;

@@ -26,6 +26,8 @@ const WINDOW_SAMPLES: usize = 5 * STEP_SAMPLES;
 const LOOK_AHEAD_SAMPLES: usize = 3 * STEP_SAMPLES / 2;
 /// A station that prints nothing for this many steps is forgotten.
 const PATIENCE_STEPS: u32 = 10;
+/// A wary receiver holds back this many seconds of text until it is sure, and stays sure for as long.
+const DOUBT_STEPS: u32 = 6;
 
 /// A second of a station's text.
 #[derive(Clone, Debug)]
@@ -43,6 +45,8 @@ struct Lock {
     signal: RttySignal,
     age_steps: u32,
     silent_steps: u32,
+    /// Since it was last unmistakable, if it ever was.
+    unsure_steps: Option<u32>,
 }
 
 /// Takes 12 kHz audio and gives the text of the clearest station in it.
@@ -54,6 +58,8 @@ pub struct RttyReceiver {
     printed_until: f64,
     lock: Option<Lock>,
     printer: Printer,
+    /// What a wary receiver has held back.
+    doubted: Vec<Printed>,
 }
 
 impl RttyReceiver {
@@ -65,6 +71,7 @@ impl RttyReceiver {
             audio: vec![0.0; WINDOW_SAMPLES - LOOK_AHEAD_SAMPLES - STEP_SAMPLES],
             printed_until: 0.0,
             lock: None,
+            doubted: Vec::new(),
         }
     }
 
@@ -74,7 +81,18 @@ impl RttyReceiver {
         for piece in audio.chunks(STEP_SAMPLES) {
             self.audio.extend(piece.iter().map(|&sample| if sample.is_finite() { sample } else { 0.0 }));
             if self.audio.len() >= WINDOW_SAMPLES {
-                printed.extend(self.step());
+                let step = self.step();
+                self.doubted.extend(step);
+                let lock = self.lock.as_ref();
+                self.doubted.retain(|held| {
+                    !self.options.is_wary || lock.is_some_and(|lock| lock.signal.is_like(&held.signal))
+                });
+                self.doubted.drain(..self.doubted.len().saturating_sub(DOUBT_STEPS as usize));
+                if !self.options.is_wary
+                    || lock.and_then(|lock| lock.unsure_steps).is_some_and(|steps| steps < DOUBT_STEPS)
+                {
+                    printed.append(&mut self.doubted);
+                }
                 self.audio.drain(..STEP_SAMPLES);
                 self.printed_until = (self.printed_until - STEP_SAMPLES as f64).max(RATE_HZ / 4.0);
             }
@@ -100,11 +118,13 @@ impl RttyReceiver {
             is_heard = true;
         }
         let known = self.lock.take().filter(|lock| lock.signal.is_like(&decoding.signal));
+        let unsure_steps = known.as_ref().and_then(|lock| lock.unsure_steps).map(|steps| steps + 1);
         let (age_steps, silent_steps) =
             known.map_or((0, 0), |lock| (lock.age_steps + 1, lock.silent_steps + 1));
         let lock = Lock {
             signal: decoding.signal,
             age_steps,
+            unsure_steps: decoding.is_unmistakable().then_some(0).or(unsure_steps),
             silent_steps: if is_heard { 0 } else { silent_steps },
         };
         if lock.silent_steps < PATIENCE_STEPS {

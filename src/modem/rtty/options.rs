@@ -24,6 +24,9 @@ pub struct RttyOptions {
     /// Stay in figures after a space, as weather bulletins of numbers need
     #[arg(long)]
     pub no_unshift: bool,
+    /// Whether other kinds of signal are expected, so that only what is surely RTTY is printed.
+    #[arg(skip)]
+    pub is_wary: bool,
 }
 
 fn number(text: &str, least: f64, most: f64) -> Result<f64, String> {

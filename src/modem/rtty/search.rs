@@ -11,6 +11,9 @@ use crate::modem::classic::parts::band::{bins, spectra};
 const BAUDS: [f64; 3] = [45.45, 50.0, 75.0];
 const BAND_HZ: std::ops::Range<f64> = 250.0..3300.0;
 const SHIFTS_HZ: std::ops::Range<f64> = 70.0..1050.0;
+/// A wary receiver tries only these, give or take this much.
+const USUAL_SHIFTS_HZ: [f64; 6] = [85.0, 170.0, 200.0, 425.0, 450.0, 850.0];
+const SHIFT_ERROR_HZ: f64 = 20.0;
 const SPECTRUM_LEN: usize = 512;
 const MOST_PEAKS: usize = 6;
 const MOST_PAIRS: usize = 3;
@@ -114,7 +117,10 @@ impl Window {
                 .collect(),
         };
         pairs.retain(|&[one, other]| {
-            one.min(other) > 100.0 && (options.shift.is_some() || SHIFTS_HZ.contains(&(one - other).abs()))
+            let shift_hz = (one - other).abs();
+            let is_usual = USUAL_SHIFTS_HZ.iter().any(|usual| (usual - shift_hz).abs() < SHIFT_ERROR_HZ);
+            let is_likely = SHIFTS_HZ.contains(&shift_hz) && (is_usual || !options.is_wary);
+            one.min(other) > 100.0 && (options.shift.is_some() || is_likely)
         });
         // A station's tones are about as strong as each other, so a pair is as good as its weaker.
         let level = |hz: f64| self.spectrum[bins(hz..hz, SPECTRUM_LEN).start];
@@ -123,6 +129,10 @@ impl Window {
             weaker * (weaker / stronger).powf(0.25)
         };
         pairs.sort_by(|a, b| worth(b).total_cmp(&worth(a)));
-        pairs.into_iter().take(MOST_PAIRS).map(|[one, other]| [one.min(other), one.max(other)]).collect()
+        pairs
+            .into_iter()
+            .take(if options.is_wary { 1 } else { MOST_PAIRS })
+            .map(|[one, other]| [one.min(other), one.max(other)])
+            .collect()
     }
 }

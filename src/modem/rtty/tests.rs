@@ -56,6 +56,20 @@ fn tones_polarity_speed_and_stop_length_are_found() {
 }
 
 #[test]
+fn a_wary_receiver_prints_a_station_from_its_start_and_no_other_keying() {
+    let wary = || RttyOptions { is_wary: true, ..RttyOptions::default() };
+    let noisy = |audio: &[f32]| Conditions::new(Preset::Awgn, 0.0).apply_padded(audio, 2.0, 1);
+    assert_eq!(read(&noisy(&key(TEXT, AMATEUR, 3, |_| 0)), wary()).0, TEXT);
+    let tones =
+        crate::testing::random_bytes(900, 1).into_iter().map(|byte| 2125.0 + 170.0 * f64::from(byte & 1));
+    let unframed: Vec<f32> = keyed_tones(tones, 264).iter().map(|sample| 0.3 * sample.re).collect();
+    assert!(
+        read(&noisy(&unframed), wary()).0.is_empty()
+            && !read(&noisy(&unframed), RttyOptions::default()).0.is_empty()
+    );
+}
+
+#[test]
 fn typing_with_pauses_is_read_beside_a_carrier() {
     let audio = key(TEXT, AMATEUR, 3, |index| index * index * 7 % 41);
     let conditions = Conditions {

@@ -239,7 +239,11 @@ impl Outbound {
             let start = self.end();
             let mut record = records::pack(&data, self.compress);
             // A compressed record shows by itself where it starts.
-            if record.len() > data.len() && data.len() >= MIN_RECORD_BYTES && start >= self.next_mark {
+            if self.compress
+                && record.len() > data.len()
+                && data.len() >= MIN_RECORD_BYTES
+                && start >= self.next_mark
+            {
                 record = [
                     records::mark(data[0], segment::keyed(start, self.key)),
                     records::pack(&data[1..], false),

@@ -52,3 +52,12 @@ pub fn class_like(family: Family, band: Band, class: LengthClass, heard_band: Ba
     let classes = || LengthClass::of_family(family, band);
     classes().find(is_enough).or(classes().last()).unwrap_or(class)
 }
+
+/// Whether a word of any link is of the kind that answers a call. It cannot be checked without the key.
+pub fn is_accept(control: &Control) -> bool {
+    Some(Kind::Accept)
+        == match control.class.family() {
+            Family::Multicarrier => Status::parse(control.word).map(|status| status.kind),
+            Family::Serial => harq::kind(control),
+        }
+}

@@ -9,7 +9,7 @@ use crate::modem::Band;
 pub const POLL: u8 = 0;
 pub const REPORT: u8 = 1;
 pub const LINE: u8 = 2;
-/// How many bits of LLR a block needs for each of its own. Measured with `fountain`'s test on white noise.
+/// How many bits of LLR a block needs for each of its own. The code needs a little less on white noise.
 pub const NEEDED_INFORMATION: f32 = 1.22;
 /// From the end of a poll to its first slot, and between two reports.
 const FIRST_SLOT_SAMPLES: u64 = ms(700);

@@ -24,7 +24,7 @@ const UNANSWERED_LEVEL_DB: f32 = -3.0;
 /// Unless there is another limit, it gives up on listeners that are weaker than this, and after this long.
 const WEAKEST_LEVEL_DB: f32 = -10.0;
 const LIMIT_SAMPLES: std::ops::RangeInclusive<u64> = ms(120_000)..=ms(3_600_000);
-/// What fading and an unknown channel cost, beside white noise. Tuned on `regional` at -2 to 5 dB.
+/// What fading and an unknown channel cost, beside white noise. It is an estimate; reports correct it.
 const LOSS_DB: f32 = 1.5;
 /// Longer bursts have fewer preambles; shorter ones lose less with each that is missed.
 const BURST_SAMPLES: std::ops::RangeInclusive<u64> = ms(2000)..=ms(12_000);
@@ -280,6 +280,12 @@ impl Sender {
                 (self.owed_samples, self.level_db) = (owed_samples, weakest_db.unwrap_or(self.level_db));
                 Some((OPEN_SLOTS, false))
             }
+            // Somebody lacks some, and more bursts will serve sooner than asking who.
+            None if !round.is_roll_call && round.garbled() > 0 && self.sent_samples < self.least_samples => {
+                (self.owed_samples, self.level_db) =
+                    (self.least_samples - self.sent_samples, UNANSWERED_LEVEL_DB);
+                Some((OPEN_SLOTS, false))
+            }
             None if self.roll_calls == 0 && (round.garbled() == 0 || self.polls_in_a_row > 1) => {
                 Some((ROLL_CALL_SLOTS, true))
             }
@@ -304,8 +310,8 @@ impl Sender {
             id: self.slice.id,
             round: self.polls,
             is_roll_call,
-            // The last roll call looks for listeners that were too weak for the first.
-            reach: if is_weak || is_roll_call && open_slots == OPEN_SLOTS {
+            // Those who lack some are the weak, and the last roll call looks for any that the first has missed.
+            reach: if is_weak || !is_roll_call || open_slots == OPEN_SLOTS {
                 Reach::Far
             } else {
                 Reach::Usual
@@ -337,9 +343,9 @@ impl Sender {
         let baud = Baud::of(self.band);
         let modulation = best_modulation(baud, level_db, 3.0).min(Modulation::Qpsk);
         let probes = if level_db < WEAK_DB { Probes::Weak } else { Probes::Usual };
-        // The preamble is made for a fade of 8 dB under the weakest listener, and for 0 dB at least.
+        // The preamble is made for a fading path 5 dB under the weakest listener, and for 0 dB at least.
         let classes = || LengthClass::of_family(Family::Serial, self.band);
-        let class = classes().find(|class| class.rating(self.band).poor_db <= level_db.min(0.0) - 8.0);
+        let class = classes().find(|class| class.rating(self.band).poor_db <= level_db.min(0.0) - 5.0);
         let class = class.or(classes().last()).expect("every band has classes");
         let header = |length| self.slice.header(baud, class, modulation, probes, length);
         let fitting =

@@ -93,7 +93,7 @@ impl Protocol for Frequencies {
         }
         (context.mac.dial.is_paused, context.mac.dial.search_pass) = (false, None);
         let is_linked = matches!(context.link.phase, Phase::Connected | Phase::Closing);
-        self.mover.take_if(|mover| !is_linked || !mover.is_for(&context.link));
+        self.mover.take_if(|mover| !is_linked || !mover.is_for(context.link));
         self.sounds &= context.link.phase != Phase::Idle || context.others == Activity::Calling;
         let wanted_hz = if is_linked && !context.mac.dial.is_out_of_reach {
             self.scanner.rest(now);

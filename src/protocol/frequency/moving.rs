@@ -85,6 +85,8 @@ pub struct Mover {
     fruitless_tours: u32,
     /// Since when there has been data to send on this frequency, and what had been sent by then.
     backlog: Option<(u64, u64)>,
+    /// How much the link had been given to send when that last grew, and when it did.
+    written: (u64, u64),
 }
 
 impl Mover {
@@ -105,6 +107,7 @@ impl Mover {
             unanswered: 0,
             fruitless_tours: 0,
             backlog: None,
+            written: (0, 0),
         })
     }
 
@@ -116,6 +119,8 @@ impl Mover {
     pub fn handle_time(&mut self, context: &mut Context) -> Option<u64> {
         let (now, link) = (context.mac.now(), context.link);
         self.backlog = (link.queued_bytes > 0).then(|| self.backlog.unwrap_or((now, link.sent_bytes)));
+        let written_bytes = link.sent_bytes + link.queued_bytes as u64;
+        self.written = if written_bytes > self.written.0 { (written_bytes, now) } else { self.written };
         let timers = &context.mac.timers;
         let is_late =
             now > timers.get(Timer::Turn).unwrap_or(now) + LATEST_SAMPLES && !context.mac.is_keyed();
@@ -261,8 +266,8 @@ impl Mover {
     pub fn handle_sent(&mut self, context: &mut Context) {
         let now = context.mac.now();
         match &self.exchange {
-            Some(Exchange::Replied(target)) => {
-                target.to_owned().into_iter().for_each(|target| self.settle(target, MOVED_SAMPLES, context));
+            &Some(Exchange::Replied(target)) => {
+                target.into_iter().for_each(|target| self.settle(target, MOVED_SAMPLES, context));
                 self.exchange = None;
             }
             Some(Exchange::Proposed(..)) => context.mac.timers.set(Timer::Turn, now + AGREE_SAMPLES),
@@ -327,7 +332,8 @@ impl Mover {
         };
         let is_measured = elapsed >= MEASURE_SAMPLES;
         // A host that feeds the link a little at a time is taken to have as much again to come.
-        let waiting_bytes = (link.queued_bytes as f64).max(if is_measured { 2.0 * sent_bytes } else { 0.0 });
+        let is_fed = is_measured && mac.now() < self.written.1 + MEASURE_SAMPLES / 2;
+        let waiting_bytes = (link.queued_bytes as f64).max(if is_fed { 2.0 * sent_bytes } else { 0.0 });
         let usual_round = settings.frequencies_hz.len() as u64 * ms(4500);
         let round_s = seconds(self.schedule.as_ref().map_or(usual_round, Schedule::round_samples));
         let saved_s =

@@ -491,9 +491,10 @@ impl Air {
     }
 }
 
-/// What a symbol carries at a peak SNR: Shannon's formula 1 dB lower, up to the constellation's own bits.
+/// What a symbol carries at a peak SNR: Shannon's formula, 1 dB lower for the shape of a dense
+/// constellation, up to its own bits.
 pub fn information_bits(baud: Baud, modulation: Modulation, level_db: f32) -> f32 {
-    let snr_db = level_db - baud.papr_db(modulation) - 1.0;
+    let snr_db = level_db - baud.papr_db(modulation) - f32::from(modulation.bits() > 2);
     let snr = from_db(snr_db) * (3000.0 / symbol_rate_hz(baud)) as f32;
     let bits = if modulation.is_real() { 0.5 * (1.0 + 2.0 * snr).log2() } else { (1.0 + snr).log2() };
     bits.min(modulation.bits() as f32)

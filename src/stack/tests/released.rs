@@ -97,11 +97,7 @@ fn a_released_callee_takes_our_file() {
     };
     let mut replay = Replay { station: Transceiver::new(settings), serve, endings: Vec::new() };
     assert!(
-        replay
-            .station
-            .link
-            .request(&Request::Call { caller: caller, callee: callee, purpose: purpose, nonce: Some(nonce) })
-            .is_ok()
+        replay.station.link.request(&Request::Call { caller, callee, purpose, nonce: Some(nonce) }).is_ok()
     );
     for keying in keyings("callee") {
         replay.let_it_speak();

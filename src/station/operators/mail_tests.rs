@@ -332,13 +332,8 @@ fn disk_bytes(path: &Path) -> u64 {
 #[test]
 fn twenty_stations_that_come_and_go_for_a_day_lose_and_double_nothing() {
     let (mut net, mut dice) = (
-        Net::new(
-            20,
-            std::env::var("S").map_or(1, |s| s.parse().unwrap()),
-            |one, other| (one.abs_diff(other) + 4) % 20 <= 8,
-            &[3, 7, 11, 15, 19],
-        ),
-        Sequence::new(std::env::var("S").map_or(1, |s| s.parse().unwrap())),
+        Net::new(20, 1, |one, other| (one.abs_diff(other) + 4) % 20 <= 8, &[3, 7, 11, 15, 19]),
+        Sequence::new(1),
     );
     net.air.loss_percent = 3;
     let (mut posts, mut bulletins) = (BTreeMap::new(), BTreeMap::new());

@@ -11,13 +11,21 @@ const BULK_BYTES: usize = 1024;
 const BULK_CHAIN: usize = 6;
 const LEAST_TEXT_BYTES: usize = 8;
 
+/// What the first byte held may be.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Start {
+    Anywhere,
+    OfBlock,
+    /// The first block heard since an answer to a call.
+    OfStream,
+}
+
 /// Bytes without a gap, and what is known of them.
 pub struct Search<'a> {
     pub bytes: &'a [u8],
     /// The keyed position of the first.
     pub position: u64,
-    /// Whether a block began with the first.
-    pub starts_block: bool,
+    pub start: Start,
     /// Records that end before this index have been tried already.
     pub tried: usize,
     /// The indices at which the sender had no more to send, which is always between two records.
@@ -28,13 +36,19 @@ impl Search<'_> {
     /// The first index at which a record surely starts.
     pub fn find(&self) -> Option<usize> {
         let is_bulk = |at: usize| self.record(at).is_some_and(|(_, body)| body.len() >= BULK_BYTES);
-        if self.starts_block && self.chain(0).filter(|&at| is_bulk(at)).count() >= BULK_CHAIN {
+        let is_message =
+            |at: usize| matches!(self.record(at), Some((Header { is_compressed: false, .. }, [1..=4, ..])));
+        if self.start != Start::Anywhere && self.chain(0).filter(|&at| is_bulk(at)).count() >= BULK_CHAIN {
             return Some(0);
         }
         let sure = (0..=self.bytes.len()).find(|&at| self.pauses.contains(&at) || self.proves_itself(at))?;
         // Records that lead exactly there are right too, if chance has few ways to make them.
         let leads_there = |first: usize| {
-            let is_likely = |at: usize| first == 0 && self.starts_block || self.is_text(at);
+            let is_likely = |at: usize| match if first == 0 { self.start } else { Start::Anywhere } {
+                Start::OfStream => true,
+                Start::OfBlock if is_bulk(at) || is_message(at) => true,
+                _ => self.is_text(at),
+            };
             self.chain(first).find(|&at| at >= sure || !is_likely(at)) == Some(sure)
         };
         (0..=sure).find(|&first| leads_there(first))

@@ -15,11 +15,12 @@ use unpacking::Unpacker;
 
 use super::combining::LeftOut;
 use super::frame::{Tag, segment};
+use super::transport;
 use crate::dsp::ms;
 use crate::mac::setup::{Call, Setup};
 use crate::mac::{Callsign, Purpose};
 use crate::modem::harq::{GROUP_NUMBERS, GroupState, HarqHeader};
-use crate::modem::{Received, Service};
+use crate::modem::{Control, Received, Service};
 
 const MAX_STREAMS: usize = 8;
 const MAX_CALLS: usize = 32;
@@ -37,11 +38,17 @@ pub struct Source {
     pub call: Option<(Callsign, Callsign, Purpose)>,
 }
 
+/// Whether a burst is of hybrid ARQ, and the part of its key that every such header has.
+type ShortKey = (bool, u16);
+
 struct Stream {
     source: Source,
     order: Order,
     unpacker: Unpacker,
     heard_at: u64,
+    /// Its sender's key, and whether the last burst under that left anything unread or unsent.
+    key: ShortKey,
+    is_cut_short: bool,
 }
 
 impl Stream {
@@ -53,12 +60,12 @@ impl Stream {
 
     fn finish(mut self) -> impl Iterator<Item = (Source, Piece)> {
         let mut pieces = self.read(true, true);
-        self.unpacker.finish(&mut pieces);
+        self.unpacker.finish(self.is_cut_short, &mut pieces);
         pieces.into_iter().map(move |piece| (self.source, piece))
     }
 }
 
-/// What is kept from a sender's last bursts, by the part of its key that their headers have.
+/// What is kept from a sender's last bursts.
 #[derive(Default)]
 struct Sender {
     left_out: LeftOut,
@@ -77,9 +84,11 @@ struct Yield {
 #[derive(Default)]
 pub struct Overhearer {
     calls: VecDeque<Call>,
-    senders: VecDeque<((bool, u16), Sender)>,
+    senders: VecDeque<(ShortKey, Sender)>,
     streams: VecDeque<Stream>,
     count: u64,
+    /// How many streams may yet begin after the last answer to a call.
+    expected: u32,
 }
 
 impl Overhearer {
@@ -91,6 +100,10 @@ impl Overhearer {
             self.calls.push_front(call);
             call
         })
+    }
+
+    pub fn handle_word(&mut self, control: &Control) {
+        self.expected = if transport::is_accept(control) { 2 } else { self.expected };
     }
 
     pub fn handle_burst(&mut self, burst: &Received) -> Vec<(Source, Piece)> {
@@ -109,6 +122,8 @@ impl Overhearer {
             stream.order.insert(position, data);
             (stream.heard_at, has_stream) = (burst.announcement.end_sample, true);
         }
+        let senders = self.streams.iter_mut().find(|stream| stream.key == self.senders[0].0);
+        senders.into_iter().for_each(|stream| stream.is_cut_short = !is_whole || has_more);
         if let Some(stream) = self.streams.front_mut().filter(|_| has_stream) {
             read.extend(
                 stream.read(is_whole, is_whole && !has_more).into_iter().map(|piece| (stream.source, piece)),
@@ -200,12 +215,16 @@ impl Overhearer {
         let ended = self.streams.iter().position(is_replaced).unwrap_or(MAX_STREAMS - 1);
         read.extend(self.streams.remove(ended).into_iter().flat_map(Stream::finish));
         let start = offset.map(|offset| position - offset);
+        let mut unpacker = Unpacker::new(start);
+        (unpacker.may_be_first, self.expected) = (self.expected > 0, self.expected.saturating_sub(1));
         self.count += 1;
         self.streams.push_front(Stream {
             source: Source { number: self.count, call },
             order: Order::new(start, position),
-            unpacker: Unpacker::new(start),
+            unpacker,
             heard_at: 0,
+            key: self.senders[0].0,
+            is_cut_short: false,
         });
         position
     }

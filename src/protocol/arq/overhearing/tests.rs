@@ -1,18 +1,14 @@
 use super::order::Run;
 use super::*;
 use crate::fec::bits::Sequence;
-use crate::modem::Event;
+use crate::mac::Part;
+use crate::modem::{Event, Transmission};
 use crate::protocol::arq::records;
 use crate::stack::tests::air::{Air, Stage};
 use crate::testing::random_bytes;
 
-/// Numbered lines, of which the odd thousands are noise, so that there are records of both kinds.
-fn mixed(thousands: u64) -> Vec<u8> {
-    let text =
-        |part: u64| (0..700).flat_map(move |line| format!("line {line} of part {part}\r").into_bytes());
-    (0..thousands)
-        .flat_map(|part| if part % 2 == 0 { text(part).collect() } else { random_bytes(30_000, part) })
-        .collect()
+fn text(lines: std::ops::Range<u32>) -> Vec<u8> {
+    lines.flat_map(|line| format!("This is line {line}\r").into_bytes()).collect()
 }
 
 /// A link at 8 dB, with a third station that is off.
@@ -31,9 +27,13 @@ fn link(data: &[u8], harq: bool) -> Air {
 fn overhear(air: &mut Air, mut hears: impl FnMut(usize) -> bool) -> (Vec<Vec<u8>>, Option<Source>) {
     let (mut overhearer, mut read) = (Overhearer::default(), Vec::new());
     for number in (0..air.frames.len()).filter(|&number| hears(number)) {
-        if let Some(Event::Burst(burst)) = air.hear(2, number, Stage::End) {
-            overhearer.handle_call(&burst);
-            read.extend(overhearer.handle_burst(&burst));
+        match air.hear(2, number, Stage::End) {
+            Some(Event::Burst(burst)) => {
+                overhearer.handle_call(&burst);
+                read.extend(overhearer.handle_burst(&burst));
+            }
+            Some(Event::Control(heard)) => overhearer.handle_word(&heard.control),
+            _ => {}
         }
     }
     read.extend(overhearer.finish());
@@ -66,8 +66,8 @@ fn share(runs: &[Vec<u8>], mut data: &[u8]) -> f32 {
 #[test]
 fn a_stronger_listener_reads_every_byte_with_or_without_the_call() {
     for (harq, hears_call) in [(true, true), (true, false), (false, true), (false, false)] {
-        let data = mixed(4);
-        let (runs, source) = overhear(&mut link(&data, harq), |number| hears_call || number > 1);
+        let data = [random_bytes(40_000, 9), text(0..5000), random_bytes(100, 9)].concat();
+        let (runs, source) = overhear(&mut link(&data, harq), |number| hears_call || number > 0);
         assert!(runs.concat() == data && runs.len() == 2 - usize::from(hears_call), "{harq} {hears_call}");
         assert_eq!(source.unwrap().call.map(|call| call.0.to_string()), hears_call.then(|| "N0AAA".into()));
     }
@@ -76,7 +76,7 @@ fn a_stronger_listener_reads_every_byte_with_or_without_the_call() {
 #[test]
 fn a_listener_that_comes_late_and_loses_bursts_reads_on_and_shows_no_wrong_byte() {
     for harq in [true, false] {
-        let (data, mut dice) = (mixed(12), Sequence::new(2));
+        let (data, mut dice) = ([text(0..20_000), random_bytes(200_000, 1)].concat(), Sequence::new(2));
         let (runs, _) = overhear(&mut link(&data, harq), |number| number > 9 && dice.below(8) > 0);
         assert!(
             runs.len() > 2 && share(&runs, &data) > 0.5,
@@ -85,6 +85,19 @@ fn a_listener_that_comes_late_and_loses_bursts_reads_on_and_shows_no_wrong_byte(
             share(&runs, &data)
         );
     }
+}
+
+#[test]
+fn a_last_burst_that_does_not_decode_is_shown_as_a_gap() {
+    let data = random_bytes(20_000, 1);
+    let mut air = link(&data, true);
+    let last = air
+        .frames
+        .iter()
+        .rposition(|frame| matches!(frame.part, Part::Burst(Transmission::Harq(_))))
+        .unwrap();
+    let (runs, _) = overhear(&mut air, |number| number < last - 2);
+    assert!(matches!(&runs[..], [start, rest] if data.starts_with(start) && rest.is_empty()));
 }
 
 /// What is read of these records from a byte on, when the sender pauses after the last.
@@ -103,7 +116,7 @@ fn streams_without_marks_are_joined_at_any_byte() {
     assert_eq!(joined(&stream, 0).concat(), lines.concat());
     assert_eq!(joined(&stream, 3).concat(), lines[1..].concat());
 
-    let data = [random_bytes(6000, 1), mixed(1)].concat();
+    let data = [random_bytes(6000, 1), text(0..700)].concat();
     let stream: Vec<u8> = data.chunks(1200).flat_map(|part| records::pack(part, true)).collect();
     assert_eq!(joined(&stream, 700).concat(), data[1200..]);
     for first in (0..stream.len()).step_by(53) {
@@ -114,7 +127,7 @@ fn streams_without_marks_are_joined_at_any_byte() {
 
 #[test]
 fn a_record_that_unpacks_past_its_limit_is_a_gap() {
-    let (mut unpacker, mut pieces, text) = (Unpacker::new(Some(0)), Vec::new(), mixed(1));
+    let (mut unpacker, mut pieces, text) = (Unpacker::new(Some(0)), Vec::new(), text(0..700));
     unpacker.push(
         Run::Bytes([records::pack(&[0; 1 << 20], true), records::pack(&text, true)].concat()),
         &mut pieces,

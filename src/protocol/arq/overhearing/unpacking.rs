@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use super::boundary::Search;
+use super::boundary::{Search, Start};
 use super::order::Run;
 use crate::protocol::arq::records::{self, Header, MAX_RECORD_BYTES};
 
@@ -33,7 +33,7 @@ enum State {
     Stored(u64),
     Spoilt(u64),
     Searching {
-        starts_block: bool,
+        start: Start,
         tried: usize,
     },
 }
@@ -46,6 +46,8 @@ pub struct Unpacker {
     pauses: VecDeque<u64>,
     /// Whether the last thing handed on says that bytes are missing.
     has_told: bool,
+    /// Whether the first block heard is likely to be the first sent, though the call was not heard.
+    pub may_be_first: bool,
 }
 
 impl Unpacker {
@@ -56,6 +58,7 @@ impl Unpacker {
             position: start,
             pauses: VecDeque::new(),
             has_told: false,
+            may_be_first: false,
         }
     }
 
@@ -73,8 +76,11 @@ impl Unpacker {
         while self.step(pieces).is_some() {}
     }
 
-    pub fn finish(mut self, pieces: &mut Vec<Piece>) {
+    pub fn finish(mut self, is_cut_short: bool, pieces: &mut Vec<Piece>) {
         self.flush(pieces);
+        if is_cut_short || !self.held.is_empty() {
+            self.tell(Piece::Gap, pieces);
+        }
         pieces.push(Piece::End);
     }
 
@@ -94,7 +100,10 @@ impl Unpacker {
         self.state = match (self.flush(pieces), lost) {
             (Some(State::Stored(left)), Some(lost)) if lost <= left => State::Stored(left - lost),
             (Some(State::Spoilt(left)), Some(lost)) if lost <= left => State::Spoilt(left - lost),
-            _ => State::Searching { starts_block: true, tried: 0 },
+            _ => State::Searching {
+                start: if lost.is_none() && self.may_be_first { Start::OfStream } else { Start::OfBlock },
+                tried: 0,
+            },
         };
         self.tell(if lost.is_some() { Piece::Gap } else { Piece::Joined }, pieces);
         (self.held, self.position) = (Vec::new(), Some(position));
@@ -134,16 +143,17 @@ impl Unpacker {
                     self.lose_place(pieces)
                 }
             },
-            State::Searching { starts_block, tried } => {
+            State::Searching { start, tried } => {
                 let (position, held) = (self.position?, self.held.len());
                 let index = |&pause: &u64| Some(pause.checked_sub(position)? as usize);
                 let pauses: Vec<usize> = self.pauses.iter().filter_map(index).collect();
-                let found =
-                    Search { bytes: &self.held, position, starts_block, tried, pauses: &pauses }.find();
+                let found = Search { bytes: &self.held, position, start, tried, pauses: &pauses }.find();
                 let dropped = found.unwrap_or(if held > MOST_SEARCHED_BYTES { held / 2 } else { 0 });
                 self.take(dropped);
-                let searching =
-                    State::Searching { starts_block: starts_block && dropped == 0, tried: held - dropped };
+                let searching = State::Searching {
+                    start: if dropped == 0 { start } else { Start::Anywhere },
+                    tried: held - dropped,
+                };
                 self.state = found.map_or(searching, |_| State::AtRecord);
                 found?;
             }
@@ -152,7 +162,7 @@ impl Unpacker {
     }
 
     fn lose_place(&mut self, pieces: &mut Vec<Piece>) {
-        self.state = State::Searching { starts_block: false, tried: 0 };
+        self.state = State::Searching { start: Start::Anywhere, tried: 0 };
         self.tell(Piece::Gap, pieces);
     }
 

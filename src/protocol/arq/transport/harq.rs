@@ -64,6 +64,11 @@ pub fn answer(control: &Control, key: Key) -> Option<Word> {
         .map(Report::word)
 }
 
+/// The kind of any word, unchecked.
+pub fn kind(control: &Control) -> Option<Kind> {
+    Report::parse(control.word, control.band, false).map(|report| report.kind)
+}
+
 impl Harq {
     pub fn new(
         band: Band,
