@@ -19,6 +19,7 @@ const DECIMATION: usize = 4;
 const BINS: usize = 1024;
 const BIN_HZ: f32 = RATE_HZ as f32 / (DECIMATION * BINS) as f32;
 const BLOCK_BINS: usize = 32;
+const PLATEAU_BLOCKS: usize = 4;
 const HOPS_BETWEEN_LOOKS: usize = 4;
 /// A notch engages, and stays, at these multiples of the surrounding spectrum.
 const ENGAGE_AND_HOLD: (f32, f32) = (24.0, 8.0);
@@ -116,7 +117,13 @@ impl Notches {
         for (power, bin) in self.power.iter_mut().zip(&spectrum) {
             *power = (0.5 * (*power + bin.norm_sqr())).max(1e-30);
         }
-        let around = surroundings(&block_medians(&self.power, BLOCK_BINS));
+        let medians = block_medians(&self.power, BLOCK_BINS);
+        let mut around = surroundings(&medians);
+        // Nor does the middle of a 500 Hz burst stand out. Its notch would outlast it, and spoil the reply.
+        for (first, plateau) in medians.windows(PLATEAU_BLOCKS).enumerate() {
+            let level = plateau.iter().copied().fold(f32::MAX, f32::min);
+            around[first..][..PLATEAU_BLOCKS].iter_mut().for_each(|usual| *usual = usual.max(level));
+        }
         // Past 70 dB, what stands out is only the window's leakage or rounding.
         let least = 1e-7 * self.power.iter().copied().fold(0.0, f32::max);
         let height = |bin: usize| self.power[bin] / around[bin / BLOCK_BINS].max(least);
@@ -188,6 +195,16 @@ mod tests {
         let (left_db, notches) =
             run(|t| (0..8).map(|k| 5.0 * phasor((411.7 + 283.3 * f64::from(k)) * t)).sum());
         assert!(left_db < 0.5 && notches.len() == 8, "{left_db} dB, {notches:?}");
+    }
+
+    #[test]
+    fn a_strong_signal_that_is_flat_over_450_hz_gets_no_notch() {
+        let tones = |t: f64| {
+            (0..150).map(move |k| {
+                3.0 * phasor((1275.0 + 3.0 * f64::from(k)) * t + f64::from(k * k * 37 % 101) / 101.0)
+            })
+        };
+        assert!(run(|t| tones(t).sum()).1.is_empty());
     }
 
     #[test]
