@@ -1,11 +1,10 @@
 //! Checks on where output goes, made before any work is done.
 
 use std::fs;
-use std::io::IsTerminal;
 use std::path::Path;
 
 use super::{Failure, Outcome};
-use crate::system::files::is_standard_stream;
+use crate::system::files::{is_standard_stream, is_terminal};
 
 /// Refuses an output that would replace the command's own input, under whatever name.
 pub fn refuse_overwriting(input: Option<&Path>, output: Option<&Path>) -> Outcome {
@@ -20,9 +19,9 @@ pub fn refuse_overwriting(input: Option<&Path>, output: Option<&Path>) -> Outcom
     }
 }
 
-/// Refuses standard output for audio if it is a terminal.
+/// Refuses a terminal as the output for audio.
 pub fn refuse_audio_on_terminal(output: &Path) -> Outcome {
-    if is_standard_stream(output) && std::io::stdout().is_terminal() {
+    if is_terminal(output) {
         return Err(Failure::Setup("audio would garble the terminal; send it to a pipe or a file".into()));
     }
     Ok(())

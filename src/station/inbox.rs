@@ -1,8 +1,8 @@
 //! The folder that received files go to. A file grows under its hash in `.partial`, where a broken
 //! transfer can resume, and only gets a name once it is whole. That name never leaves the folder
-//! and never replaces a file.
+//! and never replaces a file. Stations may share the folder: a partial file is locked by its writer.
 
-use std::fs::{self, File};
+use std::fs::{self, File, TryLockError};
 use std::io::{self, ErrorKind, Read, Seek, Write};
 use std::path::{Path, PathBuf};
 
@@ -10,20 +10,51 @@ use sha2::{Digest, Sha256};
 use tempfile::TempPath;
 
 use crate::app::transfer::{MAX_FILE_BYTES, Offer, Refusal, Store};
-use crate::text::is_unsafe;
+use crate::system::platform::free_bytes;
+use crate::text::{is_unsafe, shorten_name};
 
 const PARTIAL_FOLDER: &str = ".partial";
 /// Starts the name of a partial file: the first bytes of the content, and nothing else.
 const PARTIAL_VERSION: &str = "v1";
-/// Leaves room for a number within the usual limit of 255.
-const MAX_NAME_BYTES: usize = 200;
+/// The limit of the usual file systems.
+const MAX_NAME_BYTES: usize = 255;
 /// What any file is counted as, at least, so that empty ones cannot be sent without end.
 const LEAST_FILE_BYTES: u64 = 4096;
 
 pub struct Inbox {
     folder: PathBuf,
     limit_bytes: u64,
-    open: Option<File>,
+    open: Option<Partial>,
+}
+
+/// A file that is arriving, and that nobody else writes to.
+struct Partial {
+    file: File,
+    path: TempPath,
+}
+
+impl Partial {
+    /// The one that can be resumed, unless another transfer has it.
+    fn resumable(path: &Path) -> io::Result<Option<Self>> {
+        let file = File::options().read(true).append(true).create(true).open(path)?;
+        // Its last writer may have stored it between the opening and the locking.
+        let is_in_place =
+            || File::open(path).is_ok_and(|again| matches!(again.try_lock(), Err(TryLockError::WouldBlock)));
+        if file.try_lock().is_err() || !is_in_place() {
+            return Ok(None);
+        }
+        let mut path = TempPath::try_from_path(path)?;
+        path.disable_cleanup(true);
+        Ok(Some(Self { file, path }))
+    }
+
+    /// One that is deleted if it is not finished.
+    fn temporary(folder: &Path) -> io::Result<Self> {
+        let create = |path: &Path| File::options().read(true).append(true).create_new(true).open(path);
+        let (file, path) =
+            tempfile::Builder::new().prefix("temporary-").make_in(folder, create)?.into_parts();
+        Ok(Self { file, path })
+    }
 }
 
 impl Inbox {
@@ -34,8 +65,33 @@ impl Inbox {
 
     /// Tries whether a file could be made in the folder, or in the nearest one above it that exists.
     pub fn check(&self) -> io::Result<()> {
-        let nearest = self.folder.ancestors().find(|path| path.exists()).unwrap_or(Path::new("."));
-        tempfile::tempfile_in(nearest).map(drop)
+        tempfile::tempfile_in(self.nearest_folder()).map(drop)
+    }
+
+    fn nearest_folder(&self) -> &Path {
+        self.folder.ancestors().find(|path| path.exists()).unwrap_or(Path::new("."))
+    }
+
+    /// Makes the folder for partial files, if the inbox and its disk have room for the rest of one.
+    fn make_room(&self, offer: &Offer, held_bytes: u64) -> Result<PathBuf, Refusal> {
+        let (rest_bytes, folder) =
+            (offer.length.saturating_sub(held_bytes), self.folder.join(PARTIAL_FOLDER));
+        if offer.length > MAX_FILE_BYTES as u64
+            || self.used_bytes() + rest_bytes > self.limit_bytes
+            || free_bytes(self.nearest_folder()).is_some_and(|free| free < rest_bytes)
+        {
+            return Err(Refusal::NoRoom);
+        }
+        fs::create_dir_all(&folder).map_err(refusal)?;
+        Ok(folder)
+    }
+
+    /// Checks a file against its hash, and names it. It stays locked until it has its name.
+    fn store(&self, Partial { mut file, path }: Partial, offer: &Offer) -> Result<String, Refusal> {
+        if file.sync_all().and_then(|()| hash_of(&mut file)).map_err(refusal)? != offer.hash {
+            return fs::remove_file(&path).map_err(refusal).and(Err(Refusal::WrongHash));
+        }
+        Ok(self.name(path, &offer.name).map_err(refusal)?.display().to_string())
     }
 
     fn partial_path(&self, offer: &Offer) -> PathBuf {
@@ -55,17 +111,10 @@ impl Inbox {
     }
 
     /// Moves a whole file to the first name that is free.
-    fn name(&self, partial: &Path, wanted: &str) -> io::Result<PathBuf> {
+    fn name(&self, mut file: TempPath, wanted: &str) -> io::Result<PathBuf> {
         let wanted = safe_name(wanted);
-        let (stem, extension) = wanted.split_at(wanted.rfind('.').unwrap_or(wanted.len()));
-        let mut file = TempPath::try_from_path(partial)?;
-        file.disable_cleanup(true);
         for number in 1.. {
-            let path = self.folder.join(if number == 1 {
-                wanted.clone()
-            } else {
-                format!("{stem}-{number}{extension}")
-            });
+            let path = self.folder.join(if number == 1 { wanted.clone() } else { numbered(&wanted, number) });
             match file.persist_noclobber(&path) {
                 Ok(()) => return Ok(path),
                 Err(taken) if taken.error.kind() == ErrorKind::AlreadyExists => file = taken.path,
@@ -76,48 +125,46 @@ impl Inbox {
     }
 }
 
+fn numbered(name: &str, number: u32) -> String {
+    let number = format!("-{number}");
+    let name = shorten_name(name, MAX_NAME_BYTES - number.len());
+    let (stem, extension) = name.split_at(name.rfind('.').unwrap_or(name.len()));
+    [stem, &number, extension].concat()
+}
+
 fn refusal(error: io::Error) -> Refusal {
     match error.kind() {
-        ErrorKind::StorageFull | ErrorKind::QuotaExceeded => Refusal::NoRoom,
+        ErrorKind::StorageFull | ErrorKind::QuotaExceeded | ErrorKind::FileTooLarge => Refusal::NoRoom,
         _ => Refusal::CannotWrite,
     }
 }
 
 impl Store for Inbox {
     fn open(&mut self, offer: &Offer) -> Result<u64, Refusal> {
+        self.open = None;
         let path = self.partial_path(offer);
-        let held_bytes = fs::metadata(&path).map_or(0, |file| file.len());
-        if offer.length > MAX_FILE_BYTES as u64
-            || self.used_bytes() + offer.length.saturating_sub(held_bytes) > self.limit_bytes
-        {
-            return Err(Refusal::NoRoom);
-        }
-        fs::create_dir_all(self.folder.join(PARTIAL_FOLDER)).map_err(refusal)?;
-        self.open = Some(File::options().read(true).append(true).create(true).open(path).map_err(refusal)?);
-        Ok(held_bytes)
+        self.make_room(offer, fs::metadata(&path).map_or(0, |file| file.len()))?;
+        let partial = match Partial::resumable(&path).map_err(refusal)? {
+            Some(partial) => partial,
+            None => Partial::temporary(&self.make_room(offer, 0)?).map_err(refusal)?,
+        };
+        Ok(self.open.insert(partial).file.metadata().map_err(refusal)?.len())
     }
 
     fn append(&mut self, bytes: &[u8]) -> Result<(), Refusal> {
-        self.open.as_mut().ok_or(Refusal::CannotWrite)?.write_all(bytes).map_err(refusal)
+        self.open.as_mut().ok_or(Refusal::CannotWrite)?.file.write_all(bytes).map_err(refusal)
     }
 
     fn put(&mut self, name: &str, content: &[u8]) -> Result<String, Refusal> {
-        let (offer, mut other) =
-            (Offer::new(name, content), Self::new(self.folder.clone(), self.limit_bytes));
-        let held = other.open(&offer)?;
-        other.append(content.get(held as usize..).unwrap_or_default())?;
-        other.finish(&offer)
+        let offer = Offer::new(name, content);
+        let mut partial = Partial::temporary(&self.make_room(&offer, 0)?).map_err(refusal)?;
+        partial.file.write_all(content).map_err(refusal)?;
+        self.store(partial, &offer)
     }
 
     fn finish(&mut self, offer: &Offer) -> Result<String, Refusal> {
-        let mut file = self.open.take().ok_or(Refusal::CannotWrite)?;
-        let hash = file.sync_all().and_then(|()| hash_of(&mut file)).map_err(refusal)?;
-        drop(file);
-        let partial = self.partial_path(offer);
-        if hash != offer.hash {
-            return fs::remove_file(partial).map_err(refusal).and(Err(Refusal::WrongHash));
-        }
-        Ok(self.name(&partial, &offer.name).map_err(refusal)?.display().to_string())
+        let partial = self.open.take().ok_or(Refusal::CannotWrite)?;
+        self.store(partial, offer)
     }
 }
 
@@ -136,10 +183,8 @@ fn hash_of(file: &mut File) -> io::Result<[u8; 32]> {
 fn safe_name(name: &str) -> String {
     let last = name.rsplit(['/', '\\']).next().unwrap_or_default();
     let tamed = last.chars().map(|c| if is_unsafe(c) || r#"<>:"|?*"#.contains(c) { '_' } else { c });
-    let mut name: String = tamed.skip_while(|c| ".- ".contains(*c)).collect();
-    while name.len() > MAX_NAME_BYTES || name.ends_with(['.', ' ']) {
-        name.pop();
-    }
+    let name: String = tamed.skip_while(|c| ".- ".contains(*c)).collect();
+    let name = name.trim_end_matches(['.', ' ']);
     // Windows takes `con .txt` and `COM¹` for devices too.
     let stem = name.split('.').next().unwrap_or_default().trim_end().to_ascii_uppercase();
     let is_digit = |rest: &str| rest.chars().count() == 1 && rest.chars().all(char::is_numeric);
@@ -147,11 +192,12 @@ fn safe_name(name: &str) -> String {
     let is_device = ["CON", "PRN", "AUX", "NUL", "CONIN$", "CONOUT$"].contains(&stem.as_str())
         || is_numbered("COM")
         || is_numbered("LPT");
-    if name.is_empty() || is_device {
-        format!("file{}{name}", if is_device { "-" } else { "" })
-    } else {
-        name
-    }
+    let prefix = match name {
+        "" => "file",
+        _ if is_device => "file-",
+        _ => "",
+    };
+    shorten_name(&[prefix, name].concat(), MAX_NAME_BYTES).trim_end_matches(['.', ' ']).to_owned()
 }
 
 #[cfg(test)]
@@ -183,7 +229,11 @@ mod tests {
             ("conout$", "file-conout$"),
             ("a:b", "a_b"),
             ("end. .", "end"),
-            (&"é".repeat(300), &"é".repeat(100)),
+            (&"é".repeat(300), &"é".repeat(127)),
+            (&("я".repeat(120) + ".docx"), &("я".repeat(120) + ".docx")),
+            (&("я".repeat(125) + ".docx"), &("я".repeat(125) + ".docx")),
+            (&("я".repeat(125) + ".docx"), &("я".repeat(124) + "-2.docx")),
+            ("می\u{200c}روم 👩\u{200d}🚀", "می\u{200c}روم 👩\u{200d}🚀"),
         ] {
             assert_eq!(
                 Path::new(&deliver(&mut inbox, name, name.as_bytes()).unwrap()),
@@ -215,5 +265,31 @@ mod tests {
         assert!(deliver(&mut inbox, "a", &[1; 60_000]).is_ok());
         assert_eq!(inbox.open(&Offer::new("b", &[2; 60_000])), Err(Refusal::NoRoom));
         assert_eq!(inbox.open(&Offer { length: u64::MAX, ..Offer::new("c", b"") }), Err(Refusal::NoRoom));
+    }
+
+    #[test]
+    fn stations_that_share_a_folder_never_change_each_others_files() {
+        let (folder, content) = (tempfile::tempdir().unwrap(), crate::testing::random_bytes(40_000, 1));
+        let [mut first, mut second] = [(); 2].map(|()| Inbox::new(folder.path().into(), 1 << 20));
+        let offer = Offer::new("a", &content);
+        assert_eq!(first.open(&offer), Ok(0));
+        first.append(&content[..15_000]).unwrap();
+        assert_eq!(second.open(&offer), Ok(0));
+        second.append(&content[..5000]).unwrap();
+        let overheard = first.put("a", &content);
+        first.append(&content[15_000..]).unwrap();
+        let stored = first.finish(&offer);
+        second.append(&content[5000..]).unwrap();
+        for path in [overheard, stored, second.finish(&offer)] {
+            assert!(fs::read(path.unwrap()).unwrap() == content);
+        }
+        assert_eq!(fs::read_dir(folder.path().join(PARTIAL_FOLDER)).unwrap().count(), 0);
+    }
+
+    #[cfg(target_os = "linux")]
+    #[test]
+    fn the_room_on_a_disk_is_known() {
+        assert!(free_bytes(&std::env::temp_dir()).is_some_and(|free| free > 0));
+        assert_eq!(free_bytes(Path::new("/no/such/folder")), None);
     }
 }

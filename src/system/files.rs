@@ -1,7 +1,7 @@
 //! Reading with a limit, and writing so that no half file poses as whole. `-` is a standard stream.
 
 use std::fs::{self, File};
-use std::io::{self, BufWriter, ErrorKind, Read, Seek, Write};
+use std::io::{self, BufWriter, ErrorKind, IsTerminal, Read, Seek, Write};
 use std::path::{Path, PathBuf};
 
 use tempfile::TempPath;
@@ -9,6 +9,16 @@ use tempfile::TempPath;
 /// Whether this is `-`.
 pub fn is_standard_stream(path: &Path) -> bool {
     path.as_os_str() == "-"
+}
+
+/// Whether what is written there goes to a terminal, as with `-`, `/dev/stdout` or `/dev/tty`.
+pub fn is_terminal(path: &Path) -> bool {
+    if is_standard_stream(path) {
+        return io::stdout().is_terminal();
+    }
+    // Opening a pipe would wait for its reader, and closing it would end it.
+    super::platform::is_device(path)
+        && File::options().write(true).open(path).is_ok_and(|file| file.is_terminal())
 }
 
 /// All of a file or of standard input, refused at once if it is over the limit.

@@ -41,10 +41,11 @@ pub fn decode(bytes: &[u8]) -> Result<String, NotText> {
     Ok(text.trim_start_matches('\u{feff}').replace("\r\n", "\n").replace('\r', "\n"))
 }
 
-/// Whether a terminal would act on this character, or reorder others because of it.
+/// Whether a terminal would act on this character, or reorder others because of it. The
+/// zero-width joiner and non-joiner are safe: Persian, the scripts of India and emoji are spelt with them.
 pub fn is_unsafe(character: char) -> bool {
     character.is_control()
-        || matches!(character, '\u{200b}'..='\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+        || matches!(character, '\u{200b}' | '\u{200e}' | '\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
 }
 
 /// One line that a terminal can only display.
@@ -109,6 +110,7 @@ mod tests {
     #[test]
     fn control_codes_become_dots() {
         assert_eq!(printable("a\x1b[2J\u{9b}\u{202e}é\n"), "a·[2J··é·");
+        assert_eq!(printable("می\u{200c}روم 👩\u{200d}🚀"), "می\u{200c}روم 👩\u{200d}🚀");
         assert_eq!(printable_lines("a\r\nb\x07"), "a\nb·");
     }
 }

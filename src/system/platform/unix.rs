@@ -1,8 +1,12 @@
 //! Linux, macOS and their relatives.
 
+use std::ffi::CString;
 use std::fs::File;
 use std::io;
 use std::os::fd::{AsFd, AsRawFd, OwnedFd};
+use std::os::unix::ffi::OsStrExt;
+use std::os::unix::fs::FileTypeExt;
+use std::path::Path;
 use std::sync::Arc;
 
 use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGTSTP};
@@ -61,4 +65,21 @@ fn become_stderr(file: &impl AsRawFd) {
 /// The encoding that a file from Windows most likely has, if it is not Unicode.
 pub fn legacy_encoding() -> &'static encoding_rs::Encoding {
     encoding_rs::WINDOWS_1252
+}
+
+/// How much this user may yet write to the disk that holds a folder, if the disk says.
+pub fn free_bytes(folder: &Path) -> Option<u64> {
+    let folder = CString::new(folder.as_os_str().as_bytes()).ok()?;
+    // SAFETY: all zeros is a valid `statvfs`, the call only fills it in, and the name ends in a zero.
+    let disk = unsafe {
+        let mut disk: libc::statvfs = std::mem::zeroed();
+        (libc::statvfs(folder.as_ptr(), &mut disk) == 0).then_some(disk)
+    }?;
+    // Some network file systems report no size at all.
+    (disk.f_blocks > 0).then_some((u128::from(disk.f_bavail) * u128::from(disk.f_frsize)) as u64)
+}
+
+/// Whether this names a character device.
+pub fn is_device(path: &Path) -> bool {
+    path.metadata().is_ok_and(|metadata| metadata.file_type().is_char_device())
 }

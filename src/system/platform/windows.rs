@@ -1,6 +1,9 @@
 //! Windows.
 
 use std::io;
+use std::os::windows::ffi::OsStrExt;
+use std::path::Path;
+use std::ptr::null_mut;
 use std::sync::Mutex;
 use std::time::Duration;
 
@@ -16,6 +19,7 @@ static HANDLERS: Mutex<Vec<Box<dyn Fn(Urgency) + Send>>> = Mutex::new(Vec::new()
 #[link(name = "kernel32")]
 unsafe extern "system" {
     fn SetConsoleCtrlHandler(handler: extern "system" fn(u32) -> i32, add: i32) -> i32;
+    fn GetDiskFreeSpaceExW(folder: *const u16, ours: *mut u64, total: *mut u64, free: *mut u64) -> i32;
     safe fn GetACP() -> u32;
 }
 
@@ -67,4 +71,18 @@ pub fn legacy_encoding() -> &'static encoding_rs::Encoding {
         page => encoding_rs::Encoding::for_label(format!("windows-{page}").as_bytes())
             .unwrap_or(encoding_rs::WINDOWS_1252),
     }
+}
+
+/// How much this user may yet write to the disk that holds a folder, if the disk says.
+pub fn free_bytes(folder: &Path) -> Option<u64> {
+    let (folder, mut bytes) = (folder.join("").as_os_str().encode_wide().chain([0]).collect::<Vec<_>>(), 0);
+    // SAFETY: the name ends in a zero, and the results that are not wanted may be null.
+    (unsafe { GetDiskFreeSpaceExW(folder.as_ptr(), &mut bytes, null_mut(), null_mut()) } != 0)
+        .then_some(bytes)
+}
+
+/// Whether this names the console, which is the only device that matters here.
+pub fn is_device(path: &Path) -> bool {
+    let name = path.to_string_lossy().to_ascii_uppercase();
+    ["CON", "CONOUT$"].contains(&name.trim_start_matches(r"\\.\"))
 }
