@@ -17,6 +17,8 @@ const MAX_STREAM_BYTES: usize = MAX_FILE_BYTES + 16;
 /// What the pieces of unfinished files may take up, each counted with [`PIECE_OVERHEAD_BYTES`].
 const MAX_HELD_BYTES: usize = 2 * MAX_FILE_BYTES;
 const PIECE_OVERHEAD_BYTES: usize = 64;
+/// How many files may be unfinished, and how many finished ones are remembered, in as many bytes again.
+const MAX_FILES: usize = 1024;
 
 /// The bursts that carry a file.
 pub fn bursts(file: &[u8], mode: Mode) -> Vec<Burst> {
@@ -63,13 +65,15 @@ pub enum Outcome {
 }
 
 /// Puts files together from bursts in any order. A repeat fills the gaps of the transmission before.
+///
+/// One file in 256 has another's tag. Offsets rise within a transmission, so when pieces prove to be
+/// of two files, those of the latest transmission are parted from the rest.
 #[derive(Default)]
 pub struct Assembler {
-    /// Oldest first, at most one for each tag.
+    /// In the order in which they were last heard.
     files: VecDeque<Pieces>,
-    held_bytes: usize,
-    /// The file last finished, whose repeats are of no further use.
-    finished: Option<(u16, Header)>,
+    /// The tags and streams of whole files, whose repeats are of no further use.
+    finished: VecDeque<(u16, Vec<u8>)>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -80,11 +84,21 @@ struct Header {
     hash: [u8; HASH_BYTES],
 }
 
+struct Piece {
+    bytes: Vec<u8>,
+    /// The first and the last transmission that it was heard in.
+    heard_in: (u64, u64),
+}
+
+#[derive(Default)]
 struct Pieces {
     tag: u16,
-    by_offset: BTreeMap<usize, Vec<u8>>,
+    by_offset: BTreeMap<usize, Piece>,
     /// The stream is whole up to here.
     whole_until: usize,
+    held_bytes: usize,
+    transmission: u64,
+    last_offset: usize,
 }
 
 impl Assembler {
@@ -98,74 +112,134 @@ impl Assembler {
             return Vec::new();
         };
         let (offset, piece) = (offset as usize, reader.0);
-        let mut outcomes = Vec::new();
-        let conflicting = |file: &Pieces| file.tag == tag && file.contradicts(offset, piece);
-        if let Some(index) = self.files.iter().position(conflicting) {
-            outcomes.extend(self.close(index));
-        }
-        let index = self.files.iter().position(|file| file.tag == tag).unwrap_or_else(|| {
-            self.files.push_back(Pieces { tag, by_offset: BTreeMap::new(), whole_until: 0 });
-            self.files.len() - 1
-        });
-        let file = &mut self.files[index];
-        self.held_bytes += file.insert(offset, piece);
-        if file.header().is_some_and(|header| file.whole_until >= header.start + header.length) {
-            outcomes.extend(self.close(index));
-        }
-        while self.held_bytes > MAX_HELD_BYTES {
-            outcomes.extend(self.close(0));
+        let mut file = self.take_file_for(tag, offset, piece);
+        file.insert(offset, piece);
+        let mut outcomes = Vec::from_iter(self.settle(file));
+        while self.files.len() > MAX_FILES
+            || self.files.iter().map(|file| file.held_bytes).sum::<usize>() > MAX_HELD_BYTES
+        {
+            outcomes.extend(self.files.pop_front().and_then(|file| self.give_up(&file)));
         }
         outcomes
     }
 
     /// At the end of the audio: the files that are still unfinished.
     pub fn finish(&mut self) -> Vec<Outcome> {
-        (0..self.files.len()).filter_map(|_| self.close(0)).collect()
+        std::mem::take(&mut self.files).iter().filter_map(|file| self.give_up(file)).collect()
     }
 
-    fn close(&mut self, index: usize) -> Option<Outcome> {
-        let file = self.files.remove(index)?;
-        self.held_bytes -=
-            file.by_offset.values().map(|piece| piece.len() + PIECE_OVERHEAD_BYTES).sum::<usize>();
-        let header = file.header();
-        if self
-            .finished
-            .is_some_and(|(tag, last)| tag == file.tag && header.is_none_or(|header| header == last))
-        {
+    /// The file that starts with this piece, or else the last with its tag, less what contradicts it.
+    fn take_file_for(&mut self, tag: u16, offset: usize, piece: &[u8]) -> Pieces {
+        let starts_so = |file: &Pieces| offset == 0 && file.whole_until > 0 && !file.contradicts(0, piece);
+        let index = (self.files.iter().rposition(|file| file.tag == tag && starts_so(file)))
+            .or_else(|| self.files.iter().rposition(|file| file.tag == tag));
+        let mut file = index.and_then(|index| self.files.remove(index)).unwrap_or_else(|| Pieces::new(tag));
+        file.transmission += u64::from(offset <= file.last_offset);
+        if file.contradicts(offset, piece) {
+            file = self.part(file);
+        }
+        if file.contradicts(offset, piece) {
+            self.keep(std::mem::replace(&mut file, Pieces::new(tag)));
+        }
+        file
+    }
+
+    /// Keeps what a file held before its latest transmission, and returns that transmission.
+    fn part(&mut self, file: Pieces) -> Pieces {
+        self.keep(file.select(|_, piece| piece.heard_in.0 < file.transmission));
+        file.select(|_, piece| piece.heard_in.1 == file.transmission)
+    }
+
+    fn keep(&mut self, file: Pieces) {
+        self.files.extend((!file.by_offset.is_empty()).then_some(file));
+    }
+
+    /// Ends a file that has no gap, and keeps any other.
+    fn settle(&mut self, file: Pieces) -> Option<Outcome> {
+        let Some(header) = file.header().filter(|header| file.whole_until >= header.start + header.length)
+        else {
+            self.keep(file);
+            return None;
+        };
+        let (stream, _) = file.stretch(0, header.start + header.length);
+        if hash(&stream[header.start..]) != header.hash {
+            if file.by_offset.values().all(|piece| piece.heard_in.1 == file.transmission) {
+                return self.give_up(&file);
+            }
+            let latest = self.part(file);
+            return self.settle(latest);
+        }
+        self.keep(file.select(|offset, _| offset >= stream.len()));
+        if self.finished.iter().any(|(_, known)| *known == stream) {
             return None;
         }
-        let Some(header) = header else {
-            let received_bytes = file.by_offset.values().map(Vec::len).sum();
+        let content = stream[header.start..].to_vec();
+        self.finished.push_back((file.tag, stream));
+        while self.finished.len() > MAX_FILES
+            || self.finished.iter().map(|(_, stream)| stream.len()).sum::<usize>() > MAX_HELD_BYTES
+        {
+            self.finished.pop_front();
+        }
+        Some(Outcome::Whole(content))
+    }
+
+    /// Nothing is lost with a damaged repeat of a whole file.
+    fn give_up(&self, file: &Pieces) -> Option<Outcome> {
+        let is_known = |(&offset, piece): (&usize, &Piece)| {
+            let holds =
+                |stream: &[u8]| stream.get(offset..).is_some_and(|rest| rest.starts_with(&piece.bytes));
+            self.finished.iter().any(|(tag, stream)| *tag == file.tag && holds(stream))
+        };
+        if file.by_offset.iter().all(is_known) {
+            return None;
+        }
+        let Some(header) = file.header() else {
+            let received_bytes = file.by_offset.values().map(|piece| piece.bytes.len()).sum();
             return Some(Outcome::Incomplete { content: Vec::new(), received_bytes, total_bytes: None });
         };
         let (content, received_bytes) = file.stretch(header.start, header.length);
-        if received_bytes < header.length || hash(&content) != header.hash {
-            return Some(Outcome::Incomplete { content, received_bytes, total_bytes: Some(header.length) });
-        }
-        self.finished = Some((file.tag, header));
-        Some(Outcome::Whole(content))
+        Some(Outcome::Incomplete { content, received_bytes, total_bytes: Some(header.length) })
     }
 }
 
 impl Pieces {
-    /// Whether this piece is of another file with the same tag.
-    fn contradicts(&self, offset: usize, piece: &[u8]) -> bool {
-        self.by_offset.get(&offset).is_some_and(|held| held.iter().zip(piece).any(|(held, new)| held != new))
+    fn new(tag: u16) -> Self {
+        Self { tag, ..Self::default() }
     }
 
-    /// Returns how much more memory is held.
-    fn insert(&mut self, offset: usize, piece: &[u8]) -> usize {
-        let overhead = if self.by_offset.contains_key(&offset) { 0 } else { PIECE_OVERHEAD_BYTES };
-        let held = self.by_offset.entry(offset).or_default();
-        let more = piece.get(held.len()..).unwrap_or_default();
-        held.extend_from_slice(more);
+    /// Some of its pieces, as one transmission.
+    fn select(&self, is_wanted: impl Fn(usize, &Piece) -> bool) -> Self {
+        let mut selected = Self::new(self.tag);
+        for (&offset, piece) in self.by_offset.iter().filter(|(offset, piece)| is_wanted(**offset, piece)) {
+            selected.insert(offset, &piece.bytes);
+        }
+        selected
+    }
+
+    /// Whether this piece is of another file with the same tag. Another mode cuts a file elsewhere.
+    fn contradicts(&self, offset: usize, piece: &[u8]) -> bool {
+        let before = self.by_offset.range(..offset).next_back();
+        before.into_iter().chain(self.by_offset.range(offset..offset + piece.len())).any(|(&start, held)| {
+            let held = held.bytes.iter().skip(offset.saturating_sub(start));
+            held.zip(&piece[start.saturating_sub(offset)..]).any(|(held, new)| held != new)
+        })
+    }
+
+    fn insert(&mut self, offset: usize, piece: &[u8]) {
+        let held = self.by_offset.entry(offset).or_insert_with(|| {
+            self.held_bytes += PIECE_OVERHEAD_BYTES;
+            Piece { bytes: Vec::new(), heard_in: (self.transmission, 0) }
+        });
+        let more = piece.get(held.bytes.len()..).unwrap_or_default();
+        held.bytes.extend_from_slice(more);
+        (held.heard_in.1, self.last_offset) = (self.transmission, offset);
+        self.held_bytes += more.len();
         for (&start, piece) in self.by_offset.range(offset..) {
             if start > self.whole_until {
                 break;
             }
-            self.whole_until = self.whole_until.max(start + piece.len());
+            self.whole_until = self.whole_until.max(start + piece.bytes.len());
         }
-        overhead + more.len()
     }
 
     fn header(&self) -> Option<Header> {
@@ -179,7 +253,7 @@ impl Pieces {
     /// Part of the stream with zeros in its gaps, and how many of its bytes arrived.
     fn stretch(&self, start: usize, length: usize) -> (Vec<u8>, usize) {
         let (mut bytes, mut received, mut reached) = (vec![0; length], 0, start);
-        for (&offset, piece) in self.by_offset.range(..start + length) {
+        for (&offset, Piece { bytes: piece, .. }) in self.by_offset.range(..start + length) {
             let (from, to) = (offset.max(reached), (offset + piece.len()).min(start + length));
             if from < to {
                 bytes[from - start..to - start].copy_from_slice(&piece[from - offset..to - offset]);
@@ -229,6 +303,49 @@ mod tests {
         assert_eq!(assemble(without(2).chain(without(0))), [Outcome::Whole(file)]);
     }
 
+    /// Two files of about five and so many bursts whose tags are the same.
+    fn namesakes(mode: Mode, second_bursts: usize) -> [Vec<u8>; 2] {
+        let first = random_bytes(4 * mode.packet_bytes(), 1);
+        let mut others = (2..).map(|seed| random_bytes((second_bursts - 1) * mode.packet_bytes() + 1, seed));
+        let second = others.find(|other| hash(other)[0] == hash(&first)[0]).unwrap();
+        [first, second]
+    }
+
+    fn summary(parts: &[&[Burst]]) -> (Vec<Vec<u8>>, usize) {
+        let outcomes = assemble(parts.iter().copied().flatten());
+        let whole =
+            |outcome: &Outcome| if let Outcome::Whole(file) = outcome { Some(file.clone()) } else { None };
+        let files: Vec<_> = outcomes.iter().filter_map(whole).collect();
+        let lost = outcomes.len() - files.len();
+        (files, lost)
+    }
+
+    #[test]
+    fn files_with_one_tag_are_told_apart() {
+        let modes = ["wide-7", "wide-12"].map(|name| name.parse::<Mode>().unwrap());
+        for (length, mode) in [1, 3, 5, 8].into_iter().flat_map(|length| modes.map(|mode| (length, mode))) {
+            let [first, second] = namesakes(modes[0], length);
+            let (a, c) = (bursts(&first, modes[0]), bursts(&second, mode));
+            assert!(summary(&[&a[1..], &c]) == (vec![second.clone()], 1), "{length} {mode}");
+            assert!(summary(&[&a[..2], &c]) == (vec![second.clone()], 1));
+            assert!(summary(&[&a[..3], &c, &a[..1], &a[3..]]) == (vec![second.clone(), first.clone()], 0));
+            assert!(summary(&[&a, &a[1..], &c]) == (vec![first.clone(), second], 0));
+            for cut in [&c[1..], &c[..c.len() - 1]] {
+                assert!(summary(&[&a, cut]) == (vec![first.clone()], usize::from(!cut.is_empty())));
+            }
+        }
+    }
+
+    #[test]
+    fn repeats_are_neither_written_again_nor_lost() {
+        let mode = "wide-7".parse::<Mode>().unwrap();
+        let files = [1, 2].map(|seed| random_bytes(4 * mode.packet_bytes(), seed));
+        let [a, b] = files.each_ref().map(|file| bursts(file, mode));
+        for repeat in [&[&a[..], &b[..]][..], &[&a[1..]], &[&a[..2], &b[2..3]]] {
+            assert!(summary(&[&[&a[..], &b[..]], repeat].concat()) == (files.to_vec(), 0));
+        }
+    }
+
     proptest! {
         #![proptest_config(seeded(300))]
 
@@ -240,7 +357,7 @@ mod tests {
             let mut outcomes: Vec<_> = payloads.iter().flat_map(|(tag, bytes)| assembler.push(*tag, bytes)).collect();
             outcomes.extend(assembler.finish());
             prop_assert!(!outcomes.iter().any(|outcome| matches!(outcome, Outcome::Whole(_))));
-            prop_assert_eq!(assembler.held_bytes, 0);
+            prop_assert_eq!(assembler.files.len(), 0);
         }
     }
 }
