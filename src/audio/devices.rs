@@ -164,9 +164,27 @@ fn all() -> Vec<Entry<Device>> {
     hosts.filter_map(|host| host.devices().ok()).flatten().filter_map(entry).collect()
 }
 
+/// Windows puts a number such as `2- ` before a card's name in another USB socket. This gives the
+/// present form of a name, if only one card has it.
+fn renumbered<T>(name: &str, entries: &[Entry<T>]) -> Option<String> {
+    let plain = |text: &str| {
+        let unnumbered = |part: &str| match part.split_once("- ") {
+            Some((number, rest)) if number.parse::<u8>().is_ok() => rest.to_lowercase(),
+            _ => part.to_lowercase(),
+        };
+        text.trim().split('(').map(unnumbered).collect::<Vec<_>>()
+    };
+    let names = entries.iter().flat_map(|entry| [entry.card(), &entry.label]);
+    let mut fitting = names.filter(|known| plain(known) == plain(name));
+    let first = fitting.next()?;
+    fitting.all(|other| other == first).then(|| first.to_owned())
+}
+
 /// Where cards are pairs, the name may be the card's, or either half's id or label.
 fn choose<T>(name: &str, direction: Direction, entries: Vec<Entry<T>>, has_pairs: bool) -> Result<T, Error> {
-    let is = |text: &str| has_pairs && text.trim().to_lowercase() == name.trim().to_lowercase();
+    let renumbered = renumbered(name, &entries).filter(|_| has_pairs);
+    let wanted = renumbered.as_deref().unwrap_or(name).trim().to_lowercase();
+    let is = |text: &str| has_pairs && text.trim().to_lowercase() == wanted;
     let is_named = |entry: &Entry<T>| entry.has_id(name) || is(&entry.label);
     let is_exact = entries.iter().any(|entry| is_named(entry) && entry.directions.contains(&direction));
     let card = entries
@@ -247,6 +265,9 @@ mod tests {
         assert_eq!(choose("Stereo Mix (Realtek(R) Audio)", Input), Ok(2));
         assert!(choose("Realtek(R) Audio", Input).unwrap_err().contains("several"));
         assert!(choose("2- USB Audio CODEC", Input).unwrap_err().contains("cannot record"));
+        assert_eq!(choose("3- Realtek(R) Audio", Output), Ok(0));
+        assert_eq!(choose("Microphone (12- Realtek(R) Audio)", Input), Ok(1));
+        assert!(choose("3- USB Audio CODEC", Output).unwrap_err().contains("no sound card"));
         assert!(choose("USB", Input).unwrap_err().contains("no sound card"));
     }
 }

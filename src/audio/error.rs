@@ -15,7 +15,9 @@ pub enum Error {
     #[error("{0}")]
     Io(#[from] std::io::Error),
     /// No known format starts like this.
-    #[error("not WAV, W64, AU, FLAC, MP3, M4A, Vorbis or Opus audio; for bare samples give --pcm and --rate")]
+    #[error(
+        "not WAV, W64, AU, FLAC, AIFF, CAF, MP3, M4A, Ogg or WebM audio; for bare samples give --pcm and --rate"
+    )]
     NotAudio,
     /// There is nothing at all.
     #[error("it is empty; check the program that made it")]

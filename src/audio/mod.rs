@@ -1,6 +1,7 @@
 //! Sound in and out: files, pipes and sound cards, and the conversion of whatever they hold to
 //! the modem's 12 kHz.
 
+mod apple;
 mod au;
 #[cfg(feature = "program")]
 pub mod card;
@@ -8,6 +9,7 @@ mod compressed;
 #[cfg(feature = "program")]
 pub mod devices;
 mod error;
+mod mpeg;
 mod open;
 mod pcm;
 mod recording;
@@ -21,15 +23,9 @@ pub use error::Error;
 pub use open::open;
 #[cfg(any(test, feature = "internals"))]
 pub use open::open_stream;
-pub use pcm::{RawEncoding, decode_i16, encode_i16};
+pub use pcm::{RawEncoding, decode_i16, encode_i16, interleave};
 pub use recording::Recording;
 pub use resample::Resampler;
 pub use source::{Format, RawFormat, Source};
 pub use tuner::{Input, Side, Sideband, Tuning};
 pub use wav_writer::WavWriter;
-
-/// Tracks of equal length as frames.
-pub fn interleave(tracks: &[Vec<f32>]) -> Vec<f32> {
-    let frames = tracks.iter().map(Vec::len).min().unwrap_or(0);
-    (0..frames).flat_map(|frame| tracks.iter().map(move |track| track[frame])).collect()
-}

@@ -99,6 +99,12 @@ pub fn encode_i16(samples: &[f32]) -> Vec<u8> {
     samples.iter().flat_map(|sample| ((sample * 32768.0).round() as i16).to_le_bytes()).collect()
 }
 
+/// Tracks of equal length as frames.
+pub fn interleave(tracks: &[Vec<f32>]) -> Vec<f32> {
+    let frames = tracks.iter().map(Vec::len).min().unwrap_or(0);
+    (0..frames).flat_map(|frame| tracks.iter().map(move |track| track[frame])).collect()
+}
+
 fn expand_mu_law(code: u8) -> f32 {
     let code = !code;
     let magnitude = ((i32::from(code & 15) * 8 + 132) << (code >> 4 & 7)) - 132;

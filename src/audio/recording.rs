@@ -4,7 +4,7 @@ use std::path::Path;
 
 use crate::audio::{self, Error, Input, Tuning};
 
-/// A WAV, W64, AU, FLAC, MP3, M4A, Vorbis or Opus file of any rate, as pieces of audio for a [`crate::Receiver`].
+/// A WAV, FLAC, MP3, M4A, Ogg, WebM or other audio file of any rate, as pieces of audio for a [`crate::Receiver`].
 /// Of a stereo file it gives the left channel.
 pub struct Recording(Option<Input>);
 

@@ -69,7 +69,7 @@ impl Input {
         let (one, zero) = (C32::ONE, C32::ZERO);
         let weights = match tuning.side {
             _ if tuning.iq && format.channels < 2 => {
-                return Err(Error::Tuning("I/Q needs two channels and this has one; leave out --iq".into()));
+                return Err(Error::Tuning("I/Q needs two channels and this has one; leave out --iq, or with --pcm give --channels 2".into()));
             }
             _ if tuning.iq => vec![[one, C32::I]],
             _ if format.channels < 2 => vec![[one, zero]],

@@ -88,7 +88,7 @@ fn refusals_name_their_cause() {
         (wav(&[format(1, 1, 1234, 2, 16), data()]), "1234 Hz"),
         (wav(&[format(1, 0, 8000, 2, 16), data()]), "0 channels"),
         (wav(&[format(1, 3, 8000, 4, 24), data()]), "3 channels of 24 bits in frames of 4 bytes"),
-        (wav(&[format(0x11, 1, 8000, 256, 4), data()]), "compressed"),
+        (wav(&[format(0x31, 1, 8000, 256, 4), data()]), "compressed"),
     ] {
         let message = read(file).unwrap_err().to_string();
         assert!(message.contains(cause), "{message}");
