@@ -18,10 +18,12 @@ mod receiver;
 mod tests;
 pub mod tones;
 
+use std::iter::repeat_n;
+
 use rand::RngExt;
 
 pub use interference::Interference;
-pub use measure::{keyed_power, keyed_samples, papr_db};
+pub use measure::{Keyed, keyed_power, papr_db};
 pub use neighbour::Neighbour;
 pub use presets::{Preset, Surroundings};
 pub use propagation::Path;
@@ -110,7 +112,7 @@ impl Conditions {
 
     /// A whole signal through the channel, in step with the input but for clock error.
     pub fn apply(&self, audio: &[f32], seed: u64) -> Vec<f32> {
-        self.apply_between(audio, 0, 0, seed)
+        self.apply_between(audio, (0, 0), seed)
     }
 
     /// The same with the channel alone for `pad_s` afterwards, and for one to two times as long
@@ -121,12 +123,27 @@ impl Conditions {
 
     /// The same for the sidebands of one transmitter, which start together but fade apart.
     pub fn apply_to_tracks(&self, tracks: &[impl AsRef<[f32]>], pad_s: f64, seed: u64) -> Vec<Vec<f32>> {
-        let pad = pad_s * f64::from(self.rate_hz);
-        let before = (pad * (1.0 + random(!seed).random::<f64>())) as usize;
-        let heard = |(track, index): (&_, u64)| {
-            self.apply_between(AsRef::as_ref(track), before, pad as usize, seed ^ index << 48)
+        let heard = |(track, index): (&_, usize)| {
+            self.apply_between(AsRef::as_ref(track), self.padding(pad_s, seed), track_seed(seed, index))
         };
         tracks.iter().zip(0..).map(heard).collect()
+    }
+
+    /// The same for one of those tracks, a piece at a time. `power` is what the SNR refers to.
+    pub fn stream_track(
+        &self,
+        audio: impl Iterator<Item = f32>,
+        (index, samples, power): (usize, usize, f32),
+        pad_s: f64,
+        seed: u64,
+    ) -> impl Iterator<Item = f32> {
+        self.stream(audio, samples, power, self.padding(pad_s, seed), track_seed(seed, index))
+    }
+
+    /// The samples before and after a signal.
+    fn padding(&self, pad_s: f64, seed: u64) -> (usize, usize) {
+        let pad = pad_s * f64::from(self.rate_hz);
+        ((pad * (1.0 + random(!seed).random::<f64>())) as usize, pad as usize)
     }
 
     fn motion(&self) -> Motion {
@@ -134,21 +151,38 @@ impl Conditions {
         Motion { offset_hz: self.offset_hz, drift_hz_per_s: self.drift_hz_per_s, wander_hz, swing_db }
     }
 
-    fn apply_between(&self, audio: &[f32], before: usize, after: usize, seed: u64) -> Vec<f32> {
+    fn apply_between(&self, audio: &[f32], padding: (usize, usize), seed: u64) -> Vec<f32> {
         let power = match self.reference {
             Reference::Mean => keyed_power(audio, self.rate_hz),
             Reference::Peak => PEAK_POWER,
         };
+        self.stream(audio.iter().copied(), audio.len(), power, padding, seed).collect()
+    }
+
+    fn stream(
+        &self,
+        audio: impl Iterator<Item = f32>,
+        samples: usize,
+        power: f32,
+        (before, after): (usize, usize),
+        seed: u64,
+    ) -> impl Iterator<Item = f32> {
         let mut channel = Channel::new(self, power, seed);
         let delay = channel.delay_samples();
-        let mut output = channel.process(&vec![0.0; before]);
-        output.extend(channel.process(audio));
-        output.extend(channel.process(&vec![0.0; after + delay + 2 * Channel::CHUNK_SAMPLES]));
+        let mut input = repeat_n(0.0, before)
+            .chain(audio)
+            .chain(repeat_n(0.0, after + delay + 2 * Channel::CHUNK_SAMPLES));
+        let pieces = std::iter::from_fn(move || {
+            let piece: Vec<f32> = input.by_ref().take(16 * Channel::CHUNK_SAMPLES).collect();
+            (!piece.is_empty()).then(|| channel.process(&piece))
+        });
         let stretch = 1.0 / (1.0 + self.clock_ppm * 1e-6);
-        output.drain(..delay);
-        output.truncate(((before + audio.len() + after) as f64 * stretch) as usize);
-        output
+        pieces.flatten().skip(delay).take(((before + samples + after) as f64 * stretch) as usize)
     }
+}
+
+fn track_seed(seed: u64, index: usize) -> u64 {
+    seed ^ (index as u64) << 48
 }
 
 /// The channel as a stream. Its output does not depend on how the input is cut into pieces.

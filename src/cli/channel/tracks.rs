@@ -1,11 +1,10 @@
-//! A whole recording in memory.
+//! A whole recording in memory, for one that is looped as noise or interference.
 
 use std::path::Path;
 
 use crate::audio::{self, Format};
 use crate::cli::{About, Failure, Outcome};
 
-/// The whole recording is held in memory, because its keyed power sets the noise.
 const MAX_SAMPLES: usize = 1 << 27;
 
 /// Each channel of a recording, at its own rate.
