@@ -1,6 +1,7 @@
 //! KISS over TCP (Chepponis and Karn, "The KISS TNC", 1987), with G8BPQ's ACKMODE. A data frame's
 //! type byte and exact length go over the air, and its content is never looked into.
 
+mod checksum;
 mod framing;
 
 use std::fmt;
@@ -29,26 +30,43 @@ const READ_BYTES: usize = 64 << 10;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Dropped {
     bytes: usize,
-    refusal: NotQueued,
+    refusal: Refusal,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Refusal {
+    NotQueued(NotQueued),
+    Checksum,
+    Port(u8),
+}
+
+impl From<NotQueued> for Refusal {
+    fn from(refusal: NotQueued) -> Self {
+        Self::NotQueued(refusal)
+    }
 }
 
 impl fmt::Display for Dropped {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(formatter, "A KISS frame of {} bytes was dropped: ", self.bytes)?;
         match self.refusal {
-            NotQueued::BadLength => {
+            Refusal::Checksum => write!(formatter, "it has a checksum; turn that off with `kissparms -c 1`."),
+            Refusal::Port(port) => {
+                write!(formatter, "it is for KISS port {port}; have the program use port 0.")
+            }
+            Refusal::NotQueued(NotQueued::BadLength) => {
                 write!(formatter, "the limit is {}; lower the program's MTU.", MAX_DATAGRAM_BYTES - 1)
             }
-            NotQueued::NotPacket => write!(
+            Refusal::NotQueued(NotQueued::NotPacket) => write!(
                 formatter,
                 "in this --kiss-mode a frame is AX.25, of {} to {} bytes.",
                 FRAME_BYTES.start(),
                 FRAME_BYTES.end()
             ),
-            NotQueued::QueueFull => {
+            Refusal::NotQueued(NotQueued::QueueFull) => {
                 write!(formatter, "the queue is full; have the program send less, or use ACKMODE.")
             }
-            other => write!(formatter, "{other}."),
+            Refusal::NotQueued(other) => write!(formatter, "{other}."),
         }
     }
 }
@@ -117,20 +135,27 @@ impl Server {
 }
 
 impl Host {
-    fn obey(&mut self, frame: Frame, link: &mut Link) -> Result<(), NotQueued> {
+    fn obey(&mut self, frame: Frame, link: &mut Link) -> Result<(), Refusal> {
         let Some((&kind, rest)) = frame.bytes.split_first() else { return Ok(()) };
+        // AX.25 has no type byte on the air, so there the station is a plain TNC with one port.
+        let (is_plain, port) = (link.settings.packet.is_some(), kind >> 4);
         match (kind & 15, rest) {
-            _ if frame.is_cut() => return Err(NotQueued::BadLength),
-            _ if is_data(kind, rest) => return link.send_datagram(&frame.bytes),
+            _ if frame.is_cut() => return Err(NotQueued::BadLength.into()),
+            _ if checksum::is_probe(&frame.bytes) => return Err(Refusal::Checksum),
+            (DATA | ACK_MODE, _) if is_plain && port != 0 => return Err(Refusal::Port(port)),
+            _ if is_plain && port != 0 => {}
+            (command, _) if is_data(kind, rest) && (command == DATA || !is_plain) => {
+                link.send_datagram(&frame.bytes)?
+            }
             (ACK_MODE, &[high, low, ref data @ ..]) if !data.is_empty() => {
                 let ticket =
                     Ticket::from(self.number) << 32 | Ticket::from(u32::from_be_bytes([0, kind, high, low]));
-                return link.request(&Request::Datagram(as_data(kind, data), Some(ticket)));
+                link.request(&Request::Datagram(as_data(kind, data), Some(ticket)))?;
             }
-            (TX_DELAY, &[centiseconds]) => {
+            (TX_DELAY, &[centiseconds, ..]) => {
                 link.request(&Request::PreambleSeconds(f64::from(centiseconds) / 100.0))?
             }
-            (PERSISTENCE, &[persistence]) => link.request(&Request::Persistence(persistence))?,
+            (PERSISTENCE, &[persistence, ..]) => link.request(&Request::Persistence(persistence))?,
             (SLOT_TIME, &[centiseconds]) => {
                 link.request(&Request::SlotSamples(ms(10 * u64::from(centiseconds))))?
             }

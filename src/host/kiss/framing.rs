@@ -6,6 +6,7 @@ const FEND: u8 = 0xc0;
 const FESC: u8 = 0xdb;
 const TFEND: u8 = 0xdc;
 const TFESC: u8 = 0xdd;
+const LEAVE_KISS: u8 = 0xff;
 /// The largest datagram, with ACKMODE's tag.
 const KEPT_BYTES: usize = MAX_DATAGRAM_BYTES + 2;
 
@@ -42,6 +43,8 @@ impl Frame {
 pub struct Deframer {
     frame: Frame,
     is_escaped: bool,
+    /// Before its first delimiter a program may send text, to put a TNC into KISS mode.
+    has_started: bool,
 }
 
 impl Deframer {
@@ -51,7 +54,11 @@ impl Deframer {
         for &byte in bytes {
             let was_escaped = std::mem::replace(&mut self.is_escaped, byte == FESC);
             match byte {
-                FEND => frames.extend(Some(std::mem::take(&mut self.frame)).filter(|frame| frame.length > 0)),
+                FEND => {
+                    self.has_started = self.frame.bytes != [LEAVE_KISS];
+                    frames.extend(Some(std::mem::take(&mut self.frame)).filter(|frame| frame.length > 0));
+                }
+                _ if !self.has_started => {}
                 FESC => {}
                 TFEND if was_escaped => self.append(FEND),
                 TFESC if was_escaped => self.append(FESC),
@@ -81,7 +88,7 @@ mod tests {
 
     #[test]
     fn an_endless_frame_is_cut_off_and_the_next_is_whole() {
-        let frames = Deframer::default().push(&[vec![1; 100_000], encode(&[0, 5])].concat());
+        let frames = Deframer::default().push(&[vec![FEND], vec![1; 100_000], encode(&[0, 5])].concat());
         assert_eq!((frames[0].bytes.len(), frames[0].length), (KEPT_BYTES, 100_000));
         assert_eq!(frames[1].bytes, [0, 5]);
     }

@@ -3,6 +3,7 @@ use std::net::TcpStream;
 
 use super::*;
 use crate::host::port::testing::{WEB_REQUESTS, arrived, connect, is_closed};
+use crate::modem::packet::{Modulator, PacketMode, ax25};
 use crate::protocol::{Indication, Notice};
 use crate::stack::tests::air::Air;
 use crate::testing::random_bytes;
@@ -96,4 +97,31 @@ fn a_client_that_never_reads_loses_frames_and_costs_nothing() {
     bench.exchange(&[], 0);
     (0..20_000).for_each(|_| bench.server.deliver(&[0; 2000]));
     assert!(bench.server.hosts[0].client.is_stalled() && bench.server.hosts[0].client.is_open());
+}
+
+#[test]
+fn text_and_the_probes_of_linux_stay_off_the_air_and_only_native_frames_have_ports() {
+    let frame = ax25::parse_line("N0AAA>N0BBB:hello").unwrap();
+    let typed = |kind: u8| [&[kind], &frame[..]].concat();
+    let smack = crc::Crc::<u16>::new(&crc::CRC_16_ARC).checksum(&typed(0x80)).to_le_bytes();
+    let flexnet = checksum::flexnet(&typed(0x20)).to_be_bytes();
+    let unwanted = [
+        b"0 and then KISS ON\rRESTART\r".to_vec(),
+        encode(&[&typed(0x80)[..], &smack].concat()),
+        encode(&[&typed(0x20)[..], &flexnet].concat()),
+        encode(&[0xff]),
+        b"0 and then KISS ON\rRESTART\r".to_vec(),
+        encode(&typed(0x10)),
+        encode(&typed(0x01)),
+    ];
+    let mut native = Bench::new();
+    native.exchange(&unwanted.concat(), 30);
+    assert_eq!(native.air.stations[1].notices, [0x10, 0x01].map(|kind| Notice::Datagram(typed(kind))));
+    assert!(native.dropped.len() == 2 && native.dropped[1].to_string().contains("kissparms"));
+
+    let mut plain = Bench::new();
+    plain.air.stations[0].link.settings.packet = Some(Modulator::new(PacketMode::Afsk300, None));
+    plain.exchange(&unwanted.concat(), 5);
+    assert!(plain.air.stations[0].keyings.is_empty() && plain.air.stations[0].link.unlinked_bytes() == 0);
+    assert!(plain.dropped[2].to_string().contains("KISS port 1"));
 }

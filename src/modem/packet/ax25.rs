@@ -41,6 +41,14 @@ pub fn split(frame: &[u8]) -> Option<(&[[u8; ADDRESS_BYTES]], &[u8])> {
     (count >= 2 && are_calls && !rest.is_empty()).then_some((addresses, rest))
 }
 
+/// Whether a frame answers another: UA, DM, FRMR, or a supervisory frame that is not a command.
+pub fn is_acknowledgement(frame: &[u8]) -> bool {
+    const POLL_OR_FINAL: u8 = 0x10;
+    let Some(([to, from, ..], [control, ..])) = split(frame) else { return false };
+    let is_command = to[ADDRESS_BYTES - 1] >> 7 > from[ADDRESS_BYTES - 1] >> 7;
+    [0x63, 0x0f, 0x87].contains(&(control & !POLL_OR_FINAL)) || control & 3 == 1 && !is_command
+}
+
 /// The callsign of the station that the frame is from.
 pub fn source(frame: &[u8]) -> Option<String> {
     split(frame).map(|(addresses, _)| callsign(&addresses[1]))

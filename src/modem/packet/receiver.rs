@@ -6,7 +6,7 @@ use std::ops::Range;
 
 use super::deframe::deframe;
 use super::demodulator::{Agility, Approach, Demodulated, Trellis, demodulate};
-use super::frame::Reception;
+use super::frame::{Framing, Reception};
 use super::mode::{BIT_SAMPLES, PacketMode};
 use super::search::{SAMPLES_PER_BIT, SEPARATION_HZ, SIGNAL_RATE_HZ, Search, Sighting, WINDOW_SAMPLES};
 use crate::dsp::analytic::AnalyticFilter;
@@ -24,6 +24,8 @@ const HISTORY: u64 = 38 * SECOND;
 const LONGEST_FADE: u64 = 3 * SECOND / 2;
 /// How often a signal that goes on is demodulated.
 const ATTEMPT_INTERVAL: u64 = 3 * SECOND;
+/// And one that is in the middle of a frame, but is not sighted.
+const UNSEEN_ATTEMPT_INTERVAL: u64 = SECOND;
 /// An attempt goes at least this far back over what the last one could make nothing of.
 const SECOND_CHANCE: u64 = 4 * SECOND;
 /// Another station's signal overlaps ours when their centres are this near.
@@ -58,6 +60,9 @@ struct Track {
     fresh_sightings: usize,
     /// Where a frame that is still arriving will end, or a time after now if that is unknown.
     expected_end: u64,
+    /// Whether the last attempt ended in a frame. Bytes that repeat look like carriers and are not
+    /// sighted, so then only demodulation can tell whether the signal goes on.
+    is_in_frame: bool,
     /// Frames that have not been decoded, and may yet be.
     damaged: Vec<Reception>,
 }
@@ -137,8 +142,10 @@ impl PacketReceiver {
     /// through a fade, and drops as soon as the frames that were sighted have been decoded.
     pub fn is_carrier_near(&self, centre_hz: f64) -> bool {
         self.tracks.iter().any(|track| {
-            let is_on =
-                track.last_seen == self.now || track.sightings.len() > 1 || track.expected_end > self.now;
+            let is_on = track.last_seen == self.now
+                || track.sightings.len() > 1
+                || track.expected_end > self.now
+                || track.is_in_frame;
             is_on && (track.centre_hz - centre_hz).abs() < SAME_CHANNEL_HZ
         })
     }
@@ -162,11 +169,14 @@ impl PacketReceiver {
                 .sightings
                 .retain(|weak| !self.recent.iter().any(|strong| weak.is_image_of(strong, self.mode)));
             let unseen = self.now - track.last_seen;
-            let is_over =
-                unseen > LONGEST_FADE && (self.now > track.expected_end || unseen > 4 * LONGEST_FADE);
+            let is_over = !track.is_in_frame
+                && unseen > LONGEST_FADE
+                && (self.now > track.expected_end || unseen > 4 * LONGEST_FADE);
             let has_paused = unseen == SEARCH_STEP && track.fresh_sightings > 1;
-            let is_due =
-                unseen == 0 && self.now >= (track.attempted_at + ATTEMPT_INTERVAL).max(track.expected_end);
+            let is_due = match unseen {
+                0 => self.now >= (track.attempted_at + ATTEMPT_INTERVAL).max(track.expected_end),
+                _ => track.is_in_frame && self.now >= track.attempted_at + UNSEEN_ATTEMPT_INTERVAL,
+            };
             if is_over || has_paused || is_due {
                 self.attempt(&mut track, is_over, heard);
             }
@@ -189,6 +199,7 @@ impl PacketReceiver {
                 attempted_at: self.now,
                 fresh_sightings: 0,
                 expected_end: 0,
+                is_in_frame: false,
                 damaged: Vec::new(),
             });
             self.tracks.len() - 1
@@ -205,6 +216,7 @@ impl PacketReceiver {
     fn attempt(&mut self, track: &mut Track, is_last: bool, heard: &mut Vec<Reception>) {
         let span = track.from.max(self.now.saturating_sub(HISTORY))..self.now;
         track.sightings.retain(|sighting| sighting.at as u64 > span.start);
+        let (has_news, mut open_frame) = (track.fresh_sightings > 0, None);
         (track.attempted_at, track.fresh_sightings, track.expected_end) = (self.now, 0, 0);
         let (mut anchors, mut arriving_from) = (Vec::new(), self.now.saturating_sub(SECOND_CHANCE));
         for (index, approach) in APPROACHES.into_iter().enumerate() {
@@ -228,6 +240,7 @@ impl PacketReceiver {
             for (reception, samples) in self.receptions(&demodulated, span.clone()) {
                 if samples.end > self.now && !is_last {
                     (open_from, track.expected_end) = (Some(samples.start), samples.end);
+                    open_frame = open_frame.or((reception.framing == Framing::Hdlc).then_some(reception));
                     arriving_from = arriving_from.min(samples.start.saturating_sub(SEARCH_STEP));
                 } else if self.delivered.iter().any(|known| is_same(known, &reception)) {
                 } else if reception.verdict.bytes().is_some() {
@@ -245,10 +258,13 @@ impl PacketReceiver {
                 open_from.is_some_and(|from| sighting.at as u64 + SEARCH_STEP > from)
                     || self.delivered.iter().any(|frame| explains(frame, sighting))
             };
-            if track.sightings.iter().all(is_settled) {
+            if track.sightings.iter().all(is_settled) || open_frame.is_some() && !has_news {
                 break;
             }
         }
+        track.is_in_frame = open_frame.is_some();
+        // An approach that cuts out carriers cuts such a frame short.
+        track.damaged.retain(|damaged| !open_frame.as_ref().is_some_and(|open| is_same(open, damaged)));
         track.sightings.retain(|sighting| !self.delivered.iter().any(|frame| explains(frame, sighting)));
         track.damaged.retain(|damaged| !self.delivered.iter().any(|frame| is_same(frame, damaged)));
         // A damaged frame that ended some time ago has had all its chances.

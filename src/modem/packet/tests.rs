@@ -230,3 +230,32 @@ fn noise_silence_and_nonsense_give_no_frame() {
 fn random_input_breaks_no_deframer() {
     (0..150).for_each(|seed| fuzzing::deframers(&random_bytes(seed as usize * 3, seed)));
 }
+
+#[test]
+fn bytes_that_repeat_are_copied_like_any_others() {
+    let modulator = Modulator::new(PacketMode::Afsk300, None);
+    for (seed, pattern) in (1..).zip([&b"0"[..], b" ", b"\0", b"\xff", b"U", b"~", b"RY", b"-"]) {
+        let frame =
+            [ax25::parse_line("N0AAA>APZ001:").unwrap(), pattern.repeat(200 / pattern.len())].concat();
+        let twice = [modulator.transmit(&[&frame]), vec![0.0; 12_000]].concat().repeat(2);
+        let audio = Conditions::new(Preset::Awgn, 3.0).apply_padded(&twice, 2.0, seed);
+        assert!(good(&hear(PacketMode::Afsk300, &audio)) == [frame.clone(), frame], "{pattern:?}");
+    }
+}
+
+#[test]
+fn il2p_without_its_crc_is_copied_whatever_follows_it() {
+    let frames = [frame(1), ax25::parse_line("N0AAA>N0BBB:").unwrap()];
+    for mode in [PacketMode::Afsk300, PacketMode::Bpsk300] {
+        for (frame, tail) in frames
+            .iter()
+            .flat_map(|frame| [&[0; 64][..], &[0, 1].repeat(32), &[0; 8]].map(|tail| (frame, tail.to_vec())))
+        {
+            let (bits, lead) = (il2p::encode(frame), [0, u8::from(mode == PacketMode::Afsk300)].repeat(60));
+            let audio =
+                Modulator::new(mode, None).modulate(&[&lead, &bits[..bits.len() - 32], &tail].concat());
+            let heard = hear(mode, &Conditions::new(Preset::Awgn, 30.0).apply_padded(&audio, 0.5, 1));
+            assert!(good(&heard) == [frame.clone()], "{mode}, {} bytes, {tail:?}", frame.len());
+        }
+    }
+}

@@ -21,7 +21,7 @@ use crate::mac::access::{self, HOLD_SAMPLES};
 use crate::mac::setup::Setup;
 use crate::mac::timer::{self, Timers};
 use crate::mac::{Keying, Mac, Part, Sent, Signature};
-use crate::modem::packet::{FRAME_BYTES, Modulator};
+use crate::modem::packet::{FRAME_BYTES, Modulator, ax25};
 use crate::modem::{Band, Burst, Event, Mode, Received, Service};
 
 const QUEUE_DATAGRAMS: usize = 1024;
@@ -40,6 +40,8 @@ const ANSWER_SAMPLES: u64 = ms(30_000);
 /// After its own keying a station holds back for this many slots. The other's host answers within
 /// the first, it takes one of the next sixteen short ones 99 times in 100, and is noticed in the last.
 const YIELDED_SLOTS: u64 = 6;
+/// An AX.25 acknowledgement waits only for the frames that its host writes with it.
+const ACKNOWLEDGEMENT_SAMPLES: u64 = ms(100);
 
 #[derive(Clone, Copy)]
 enum Timer {
@@ -47,6 +49,8 @@ enum Timer {
     Slot,
     /// Runs while this station's own datagrams could come back to it.
     Echo,
+    /// Runs from when an AX.25 acknowledgement is queued.
+    Acknowledgement,
 }
 
 impl timer::Timer for Timer {
@@ -101,7 +105,14 @@ impl Protocol for Datagrams {
     fn handle_request(&mut self, request: &Request, context: &mut Context) -> Option<Result<(), NotQueued>> {
         match *request {
             Request::Datagram(ref datagram, ticket) => {
-                return Some(self.push(datagram, ticket, context.settings));
+                let queued = self.push(datagram, ticket, context.settings);
+                if queued.is_ok()
+                    && context.settings.packet.is_some()
+                    && ax25::is_acknowledgement(&datagram[1..])
+                {
+                    context.mac.timers.start(Timer::Acknowledgement, ACKNOWLEDGEMENT_SAMPLES);
+                }
+                return Some(queued);
             }
             Request::Persistence(persistence) => self.persistence = persistence,
             Request::SlotSamples(samples) => self.slot_samples = samples,
@@ -130,20 +141,13 @@ impl Protocol for Datagrams {
             timers.stop(timers.has_expired(Timer::Slot).then_some(Timer::Slot));
             return None;
         }
-        // The first slot is waited out, so that frames which a host writes together go together.
-        let slot_samples =
-            self.slot_samples / if timers.now < self.turn_until { TURN_SLOT_DIVISOR } else { 1 };
-        timers.start(Timer::Slot, slot_samples);
-        if timers.is_running(Timer::Slot) {
-            return None;
-        }
-        timers.set(Timer::Slot, timers.now + slot_samples.max(1));
-        if random.below(256) > usize::from(self.persistence) {
+        // Only one station owes an acknowledgement, so as in AX.25 2.2 it need not contend for a slot.
+        if !timers.has_expired(Timer::Acknowledgement) && !self.wins_slot(timers, random) {
             return None;
         }
         let (band, now) = (settings.widest_band(), timers.now);
         let mode = self.path.mode(band, now, |mode| mode.burst_samples(1) as u64);
-        timers.stop([Timer::Echo]);
+        timers.stop([Timer::Echo, Timer::Acknowledgement]);
         let parts = match settings.packet {
             Some(packet) => self.next_packets(Modulator {
                 preamble_s: self.preamble_s.unwrap_or(packet.preamble_s),
@@ -174,6 +178,18 @@ impl Protocol for Datagrams {
 }
 
 impl Datagrams {
+    /// The first slot is waited out, so that frames which a host writes together go together.
+    fn wins_slot(&self, timers: &mut Timers, random: &mut Sequence) -> bool {
+        let slot_samples =
+            self.slot_samples / if timers.now < self.turn_until { TURN_SLOT_DIVISOR } else { 1 };
+        timers.start(Timer::Slot, slot_samples);
+        if timers.is_running(Timer::Slot) {
+            return false;
+        }
+        timers.set(Timer::Slot, timers.now + slot_samples.max(1));
+        random.below(256) <= usize::from(self.persistence)
+    }
+
     fn push(
         &mut self,
         datagram: &[u8],

@@ -124,3 +124,17 @@ fn a_steady_carrier_holds_a_frame_back_only_for_a_while() {
     let keyed_at = station.process(&heard).iter().position(|&sample| sample != 0.0).unwrap();
     assert!((10.0..28.0).contains(&seconds(keyed_at as u64)), "{keyed_at}");
 }
+
+#[test]
+fn an_ax25_acknowledgement_goes_at_once_and_other_frames_wait_for_a_slot() {
+    use crate::modem::packet::{Modulator, PacketMode, ax25};
+    let addresses = &ax25::parse_line("N0AAA>N0BBB:").unwrap()[..14];
+    let (ua, dm, sabm, ui) = (0x73, 0x1f, 0x3f, 0x03);
+    for (seed, control) in (0..).zip([ua, dm, sabm, ui].repeat(5)) {
+        let mut link = Link::new(Settings::new("N0AAA".parse().unwrap(), seed));
+        link.settings.packet = Some(Modulator::new(PacketMode::Afsk300, None));
+        link.send_datagram(&[&[0], addresses, &[control]].concat()).unwrap();
+        let keyed_at = (0..).step_by(240).find(|&now| link.poll_transmit(now).is_some()).unwrap();
+        assert_eq!(keyed_at < ms(200), [ua, dm].contains(&control));
+    }
+}

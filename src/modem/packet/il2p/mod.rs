@@ -166,21 +166,26 @@ fn payload_choices(soft: &SoftBits, mut start: usize, payload_bytes: usize) -> V
 }
 
 /// The log of how much likelier the trailer is if `frame` is right than if it is wrong. Half of all
-/// senders are taken to send none, so noise in its place says nothing.
+/// senders are taken to send none, so noise in its place says nothing; nor do the zeros that some idle in.
 fn crc_evidence(soft: &SoftBits, trailer: usize, frame: &[u8]) -> f32 {
     /// How often a trailer ends after each of its bytes, beside how often there is none.
     const ENDINGS: [f64; 4] = [0.03, 0.03, 0.03, 1.0];
+    /// And how often zeros follow in its place.
+    const IDLING: f64 = 0.1;
     let heard_clearly =
         |index: usize| (0..16).find(|&nibble| soft.cost(trailer + 8 * index, &hamming(nibble)) < 0.1);
     // A clear CRC that differs is final, unless a sender cut its last byte short and idled in zeros.
     let differs = |heard: Vec<u16>| {
-        heard[..3] != crc_nibbles(frame)[..3] || ![0, crc_nibbles(frame)[3]].contains(&heard[3])
+        heard != [0; 4]
+            && (heard[..3] != crc_nibbles(frame)[..3] || ![0, crc_nibbles(frame)[3]].contains(&heard[3]))
     };
     if (0..4).map(heard_clearly).collect::<Option<_>>().is_some_and(differs) {
         return f32::NEG_INFINITY;
     }
     // Each likelihood is taken over that of random bits.
-    let (mut right_so_far, mut wrong_so_far, mut if_right, mut if_wrong) = (1.0, 1.0, 1.0, 1.0);
+    let none = 1.0
+        + IDLING * 2f64.powi(TRAILER_BITS as i32) * f64::from(-soft.cost(trailer, &[0; TRAILER_BITS])).exp();
+    let (mut right_so_far, mut wrong_so_far, mut if_right, mut if_wrong) = (1.0, 1.0, none, none);
     for (index, nibble) in crc_nibbles(frame).into_iter().enumerate() {
         let likelihood = |nibble| 256.0 * f64::from(-soft.cost(trailer + 8 * index, &hamming(nibble))).exp();
         right_so_far *= likelihood(nibble);
