@@ -16,6 +16,8 @@ jobs:
     container: rust:1-bookworm
     steps:
       - uses: actions/checkout@v4
+      - if: github.ref_type == 'tag'
+        run: scripts/check-tag "$GITHUB_REF_NAME"
       - run: |
           git config --global --add safe.directory "$GITHUB_WORKSPACE"
           dpkg --add-architecture arm64

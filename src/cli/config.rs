@@ -86,7 +86,9 @@ fn word(key: &str, value: &Value) -> Result<String, String> {
             ));
         }
     };
-    let word = format!("--{}={text}", key.replace('_', "-").to_ascii_lowercase());
+    let option = key.replace('_', "-").to_ascii_lowercase();
+    let text = if takes_path(&option) { meant_path(key, text)? } else { text };
+    let word = format!("--{option}={text}");
     match command().try_get_matches_from([&word]) {
         Ok(matches) if matches.contains_id("config") => {
             Err("one config file cannot name another; remove config".into())
@@ -102,6 +104,28 @@ fn word(key: &str, value: &Value) -> Result<String, String> {
         }
         Err(error) => Err(format!("{key}: {}", super::failure::complaint(&error))),
     }
+}
+
+fn takes_path(option: &str) -> bool {
+    let path = clap::builder::ValueParser::path_buf().type_id();
+    command()
+        .get_arguments()
+        .any(|arg| arg.get_long() == Some(option) && arg.get_value_parser().type_id() == path)
+}
+
+/// A path with the home folder filled in, as a shell would.
+fn meant_path(key: &str, text: String) -> Result<String, String> {
+    // TOML reads the `\r` of "D:\radio" as a control code. Refusing that has the line mended.
+    if text.contains(char::is_control) {
+        return Err(format!("{key} has a control code in it; put a Windows path in single quotes"));
+    }
+    let (first, rest) = text.split_at(text.find(['/', '\\']).unwrap_or(text.len()));
+    if !["~", "$HOME", "${HOME}", "%USERPROFILE%"].contains(&first) {
+        return Ok(text);
+    }
+    let home = std::env::home_dir().and_then(|home| home.into_os_string().into_string().ok());
+    home.map(|home| home + rest)
+        .ok_or_else(|| format!("{key}: the home folder is not known; give the whole path"))
 }
 
 #[cfg(test)]
@@ -146,6 +170,24 @@ mod tests {
             read(pasted.as_bytes()),
             ["--drive-db=-6", "--inbox=a\u{a0}b", "--lead-ms=120", "--ptt-device=C:\\dev"]
         );
+    }
+
+    #[test]
+    fn every_path_is_the_one_that_was_meant() {
+        let (file, home) = (tempfile::NamedTempFile::new().unwrap(), std::env::home_dir().unwrap());
+        for key in ["inbox", "record", "log", "control", "ptt-device"] {
+            for (written, meant) in [
+                ("~/radio", format!("{}/radio", home.display())),
+                ("$HOME", home.display().to_string()),
+                ("~radio/~", "~radio/~".into()),
+                (r"D:\radio\files", r"D:\radio\files".into()),
+                (r"D:\\radio", r"D:\radio".into()),
+                (r"\\nas\temp\Bob’s", r"\\nas\temp\Bob’s".into()),
+            ] {
+                std::fs::write(file.path(), format!("{key} = \"{written}\"")).unwrap();
+                assert_eq!(read(file.path()).unwrap(), [format!("--{key}={meant}")]);
+            }
+        }
     }
 
     #[test]

@@ -21,8 +21,11 @@ pub fn plain(text: &str, is_right: impl Fn(&str) -> bool) -> String {
     };
     let mend = |line: &str| {
         let plain: String = line.chars().filter_map(plain).collect();
-        let escaped = plain.replace('\\', "\\\\");
-        if !is_right(&plain) && is_right(&escaped) { escaped } else { plain }
+        let escaped = |line: &str| line.replace('\\', "\\\\");
+        [escaped(line), plain.clone(), escaped(&plain)]
+            .into_iter()
+            .find(|line| is_right(line))
+            .unwrap_or(plain)
     };
     let lines = text.lines().map(|line| if is_right(line) { line.to_owned() } else { mend(line) });
     lines.collect::<Vec<_>>().join("\n")

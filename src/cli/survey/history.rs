@@ -1,6 +1,7 @@
 //! The figures through time, in bounded memory: when it is full, neighbours are joined.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 
 use crate::app::propagation::{CLOSED_DB, Propagation};
 use crate::station::logbook::{Entry, Record};
@@ -54,6 +55,8 @@ pub struct History {
     pub hours: [Point; 24],
     /// How often each was heard, and its best SNR.
     pub stations: BTreeMap<String, (u64, f32)>,
+    /// The hashes of the callsigns for which that list has no room.
+    pub unlisted: BTreeSet<u64>,
     pub links: u64,
     pub propagation: Propagation,
     /// The dial frequencies in hertz, and the radio's mode on each.
@@ -102,6 +105,9 @@ impl History {
             {
                 let (count, best_db) = self.stations.entry(call.clone()).or_insert((0, *snr_db));
                 (*count, *best_db) = (*count + 1, best_db.max(*snr_db));
+            }
+            Record::Heard { call, .. } => {
+                self.unlisted.insert(BuildHasherDefault::<DefaultHasher>::new().hash_one(call));
             }
             Record::Connected { .. } => self.links += 1,
             _ => {}

@@ -129,7 +129,9 @@ pub fn of_log(history: &History) -> String {
             cell(Series::DopplerSpreadHz, 1.0),
         ));
     }
-    lines.push(format!("\nLinks: {}. Stations heard: {}.", history.links, history.stations.len()));
+    let (listed, unlisted) = (history.stations.len(), history.unlisted.len());
+    lines.push(format!("\nLinks: {}. Stations heard: {}.", history.links, listed + unlisted));
+    lines.extend((unlisted > 0).then(|| format!("These are the first {listed}:")));
     lines.extend(history.stations.iter().map(|(call, (count, best_db))| {
         format!("{:12}{count:6} times, at best {best_db:.0} dB", printable(call))
     }));

@@ -7,7 +7,7 @@ use crate::dsp::ms;
 use crate::mac::access::Access;
 use crate::mac::identity::{Identity, plan_sign_off};
 use crate::mac::setup::{Call, Setup};
-use crate::mac::{Keying, Mac, Sent, Signature};
+use crate::mac::{Callsign, Keying, Mac, Sent, Signature};
 use crate::modem::{Event, Family, HeardControl, Received, Service};
 use crate::protocol::{
     Activity, Connection, Context, Ending, NotQueued, Notice, Phase, Progress, Protocol, Request, narrower,
@@ -30,6 +30,8 @@ pub struct Arq {
     calling: Option<Calling>,
     /// The present link, or the last, whose data may still be read.
     session: Option<Session>,
+    /// Who was called in vain since that link.
+    unanswered: Option<Callsign>,
     told: Told,
     /// Whether the last link may no longer repeat its last word.
     is_retired: bool,
@@ -163,6 +165,7 @@ impl Connection for Arq {
                 peer: Some(calling.call.callee),
                 ..Progress::default()
             },
+            None if self.unanswered.is_some() => Progress { peer: self.unanswered, ..Progress::default() },
             None => self.session.as_ref().map(Session::progress).unwrap_or_default(),
         }
     }
@@ -317,6 +320,7 @@ impl Arq {
 
     fn end_call(&mut self, ending: Ending, context: &mut Context) {
         let Some(calling) = self.calling.take() else { return };
+        self.unanswered = Some(calling.call.callee);
         context.mac.timers.stop(Timer::CALL);
         // A call that never went out must not cut short the sign-off of the link before it.
         if calling.has_started() || !context.mac.timers.is_set(Identity::SignOff) {

@@ -3,6 +3,7 @@
 //! here waits, so a slow operator holds up nobody.
 
 mod clients;
+mod estimate;
 mod job;
 pub mod mail;
 #[cfg(test)]

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 use std::time::Instant;
 
 use super::clients::{ClientId, Clients, Listener};
+use super::estimate::Estimate;
 use super::job::{Job, Work, shown_name};
 use super::messages::{LinkState, Report, Switch};
 use crate::app::chat::{Chat, Remark};
@@ -67,6 +68,7 @@ pub struct Server {
     pub bulletin: Option<BulletinReport>,
     pub(super) clock: Clock,
     pub(super) one_way: Assembler,
+    estimate: Estimate,
     /// The station that the present search has been given an order of frequencies for.
     pub(super) guided: Option<Callsign>,
     /// A job whose call is made as soon as the station is free.
@@ -96,6 +98,7 @@ impl Server {
             bulletin: None,
             clock: Clock::start(),
             one_way: Assembler::default(),
+            estimate: Estimate::default(),
             guided: None,
             postponed: None,
             free_at: 0,
@@ -143,7 +146,7 @@ impl Server {
     }
 
     pub fn transfer(&self, link: &Link) -> Option<Transfer> {
-        self.job.as_ref()?.work.transfer(link)
+        Some(self.estimate.apply(self.job.as_ref()?.work.transfer(link)?))
     }
 
     /// Moves the link's data and starts what is due.
@@ -181,6 +184,15 @@ impl Server {
         if !self.clients.is_any_behind() {
             self.pump(context);
         }
+        let work = self.job.as_ref().map(|job| &job.work);
+        let is_sending =
+            work.and_then(Work::sender).is_some_and(|sender| sender.remaining().next().is_some());
+        self.estimate.update(
+            work.and_then(|work| work.transfer(context.link)),
+            is_sending,
+            context.link,
+            context.now,
+        );
         self.report_mail(context);
     }
 

@@ -6,6 +6,7 @@ use crate::app::transfer::MemoryStore;
 use crate::host::vara::Moment;
 use crate::mac::Purpose;
 use crate::stack::tests::air::{Air, CALLS};
+use crate::station::logbook::Record;
 use crate::station::{Services, operators, telemetry};
 use crate::testing::random_bytes;
 
@@ -139,4 +140,62 @@ fn a_client_that_never_reads_is_given_up_and_holds_up_nobody() {
         assert!(matches!(bench.order(&lively, Order::Status), Report::Status(_)));
     }
     assert!(deaf.orders.send(Order::Status).is_err());
+}
+
+#[test]
+fn a_slow_reader_loses_none_of_a_flood_of_lines() {
+    let mut stores = Default::default();
+    let mut bench = Bench::new(&mut stores);
+    let (near, far) = (bench.sit(0, "one", false), bench.sit(1, "far", true));
+    bench.order(&near, Order::Call { to: "N0BBB".into() });
+    let lines: Vec<String> = (0..3000).map(|number| (number % 10).to_string()).collect();
+    assert_eq!(bench.order(&near, Order::Say { text: lines.join("\n") }), Report::Ok);
+    bench.order(&near, Order::HangUp);
+    (0..3000).for_each(|_| bench.step());
+    let mut heard = Vec::new();
+    while let Report::Text { text, .. } =
+        bench.until(&far, |report| is_ended(report) || matches!(report, Report::Text { .. }))
+    {
+        heard.push(text);
+    }
+    assert!(heard == lines, "{} lines", heard.len());
+}
+
+#[test]
+fn an_unanswered_call_is_not_logged_with_the_bytes_of_the_link_before() {
+    let mut stores = Default::default();
+    let mut bench = Bench::new(&mut stores);
+    let client = bench.sit(0, "one", false);
+    for to in ["N0BBB", "N0ZZZ"] {
+        assert_eq!(bench.order(&client, send(Some(to), b"some bytes")), Report::Ok);
+        bench.until(&client, is_ended);
+    }
+    let Some((Record::Disconnected { peer, sent_bytes, received_bytes, .. }, _)) =
+        bench.services[0].records.pop()
+    else {
+        panic!("the call was not logged");
+    };
+    assert_eq!((peer.as_deref(), sent_bytes, received_bytes), (Some("N0ZZZ"), 0, 0));
+}
+
+#[test]
+fn progress_moves_at_both_ends_during_a_burst_and_never_goes_back() {
+    let mut stores = Default::default();
+    let mut bench = Bench::new(&mut stores);
+    let client = bench.sit(0, "one", false);
+    bench.order(&client, send(Some("N0BBB"), &random_bytes(20_000, 1)));
+    let (mut shown, mut longest_stall) = ([(0, 0); 2], 0);
+    while !client.reports.try_iter().any(|report| is_ended(&report)) {
+        bench.step();
+        for (index, (done_bytes, since)) in shown.iter_mut().enumerate() {
+            let transfer = bench.services[index].operators.transfer(&bench.air.stations[index].link);
+            let Some(transfer) = transfer.filter(|transfer| transfer.done_bytes < 19_000) else { continue };
+            assert!(transfer.done_bytes >= *done_bytes);
+            if transfer.done_bytes > *done_bytes || *since == 0 {
+                (*done_bytes, *since) = (transfer.done_bytes, bench.air.now);
+            }
+            longest_stall = longest_stall.max(bench.air.now - *since);
+        }
+    }
+    assert!(longest_stall < crate::dsp::ms(7000), "{longest_stall}");
 }
