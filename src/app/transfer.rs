@@ -1,6 +1,6 @@
 //! Files over a link. The sender offers a name, length and SHA-256; the receiver says where to
 //! start, which is past whatever it already holds of that very content, and at the end whether the
-//! file was stored.
+//! file was stored. If it cannot write, it says so at once.
 
 use std::collections::VecDeque;
 
@@ -8,6 +8,7 @@ use sha2::{Digest, Sha256};
 
 use crate::mac::wire::{Reader, put_varint};
 use crate::stack::Link;
+use crate::text::shorten_name;
 
 /// The largest file that is sent.
 pub const MAX_FILE_BYTES: usize = 64 << 20;
@@ -19,6 +20,8 @@ const STORED: u8 = 3;
 const REFUSED: u8 = 4;
 /// No message is longer, so more than this that does not parse never will.
 const MAX_MESSAGE_BYTES: usize = 1 + 9 + 32 + 1 + MAX_NAME_BYTES;
+/// With more than this of a refused file still to go out, the link is dropped instead.
+const MAX_WASTED_BYTES: usize = 4096;
 
 /// A file as its sender describes it. The name is only text: it may hold anything.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -31,9 +34,8 @@ pub struct Offer {
 impl Offer {
     /// The offer of this content.
     pub fn new(name: &str, content: &[u8]) -> Self {
-        let end = (0..=name.len().min(MAX_NAME_BYTES)).rfind(|&end| name.is_char_boundary(end)).unwrap_or(0);
         Self {
-            name: name[..end].to_owned(),
+            name: shorten_name(name, MAX_NAME_BYTES),
             length: content.len() as u64,
             hash: Sha256::digest(content).into(),
         }
@@ -196,7 +198,11 @@ impl FileSender {
     /// [`FileSender::advance`] on a link of its own, which it closes after the last file.
     pub fn pump(&mut self, link: &mut Link) -> Option<(Offer, Result<(), Refusal>)> {
         let finished = self.advance(link);
-        if self.files.is_empty() {
+        if matches!(finished, Some((_, Err(Refusal::NoRoom | Refusal::CannotWrite))))
+            && link.progress().queued_bytes > MAX_WASTED_BYTES
+        {
+            link.abort();
+        } else if self.files.is_empty() {
             link.close();
         }
         finished
@@ -210,9 +216,11 @@ impl FileSender {
         let result = self.take_reply();
         let finished = result.and_then(|result| Some((self.files.pop_front()?.0, result)));
         if let Some((offer, result)) = &finished {
+            // The receiver would take the next offer for the rest of this file.
+            let is_cut = matches!(self.state, Sending::Content(taken) if (taken as u64) < offer.length);
             self.finished_bytes += offer.length;
             self.state = Sending::Ready;
-            if *result == Err(Refusal::NotUnderstood) {
+            if is_cut || *result == Err(Refusal::NotUnderstood) {
                 link.abort();
             }
         }
@@ -242,7 +250,7 @@ impl FileSender {
                 _ => Some(Err(Refusal::NotUnderstood)),
             },
             (STORED, _) if is_all_taken => Some(Ok(())),
-            (REFUSED, state) if is_all_taken || matches!(state, Sending::Offered) => {
+            (REFUSED, Sending::Offered | Sending::Content(_)) => {
                 Some(Err(Refusal::from_byte(reader.byte()?)))
             }
             _ => Some(Err(Refusal::NotUnderstood)),
@@ -256,8 +264,8 @@ impl FileSender {
 #[derive(Default)]
 pub struct FileReceiver {
     waiting: Vec<u8>,
-    /// The file arriving, how much of it has, and whether all has gone well.
-    current: Option<(Offer, u64, Result<(), Refusal>)>,
+    /// The file arriving, how much of it has, and whether it has been refused meanwhile.
+    current: Option<(Offer, u64, bool)>,
     finished: Vec<(Offer, Result<String, Refusal>)>,
 }
 
@@ -294,20 +302,25 @@ impl FileReceiver {
         self.waiting.extend_from_slice(bytes);
         let mut replies = Vec::new();
         loop {
-            if let Some((offer, held, health)) = &mut self.current {
+            if let Some((offer, held, is_refused)) = &mut self.current {
                 let count = (offer.length - *held).min(self.waiting.len() as u64) as usize;
-                *health = health.and_then(|()| store.append(&self.waiting[..count]));
                 *held += count as u64;
+                let result = (!*is_refused).then(|| {
+                    store.append(&self.waiting[..count])?;
+                    (*held == offer.length).then(|| store.finish(offer)).transpose()
+                });
                 self.waiting.drain(..count);
+                if let Some(result) = result.and_then(Result::transpose) {
+                    match result {
+                        Ok(_) => replies.push(STORED),
+                        Err(refusal) => replies.extend([REFUSED, refusal as u8]),
+                    }
+                    *is_refused = result.is_err();
+                    self.finished.push((offer.clone(), result));
+                }
                 if *held < offer.length {
                     return Some(replies);
                 }
-                let result = health.and_then(|()| store.finish(offer));
-                match result {
-                    Ok(_) => replies.push(STORED),
-                    Err(refusal) => replies.extend([REFUSED, refusal as u8]),
-                }
-                self.finished.push((offer.clone(), result));
                 self.current = None;
             }
             let mut reader = Reader(&self.waiting);
@@ -324,7 +337,7 @@ impl FileReceiver {
                 Ok(held) => {
                     replies.push(START);
                     put_varint(&mut replies, held);
-                    self.current = Some((offer, held, Ok(())));
+                    self.current = Some((offer, held, false));
                 }
                 Err(refusal) => {
                     replies.extend([REFUSED, refusal as u8]);
@@ -374,7 +387,9 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
-    use crate::testing::seeded;
+    use crate::mac::Purpose;
+    use crate::stack::tests::air::{Air, CALLS};
+    use crate::testing::{random_bytes, seeded};
 
     #[test]
     fn content_that_does_not_match_its_offer_is_refused_and_the_next_file_still_arrives() {
@@ -384,6 +399,51 @@ mod tests {
         let replies = stream.iter().flat_map(|&byte| receiver.handle_bytes(&[byte], &mut store).unwrap());
         assert_eq!(replies.collect::<Vec<_>>(), [START, 0, REFUSED, 3, START, 0, STORED]);
         assert_eq!(store.files, [("b".to_owned(), Vec::new())]);
+    }
+
+    /// A disk that fills after this many bytes.
+    struct SmallDisk(usize);
+
+    impl Store for SmallDisk {
+        fn open(&mut self, _: &Offer) -> Result<u64, Refusal> {
+            Ok(0)
+        }
+
+        fn append(&mut self, bytes: &[u8]) -> Result<(), Refusal> {
+            self.0 = self.0.checked_sub(bytes.len()).ok_or(Refusal::NoRoom)?;
+            Ok(())
+        }
+
+        fn finish(&mut self, offer: &Offer) -> Result<String, Refusal> {
+            Ok(offer.name.clone())
+        }
+    }
+
+    #[test]
+    fn a_disk_that_fills_stops_the_sender_at_once() {
+        // The link queues all of the first, and only part of the second.
+        for length in [200_000, 600_000] {
+            let (mut air, mut disk) = (Air::new(2, 1), SmallDisk(10_000));
+            air.stations.iter_mut().for_each(|station| station.reads = false);
+            air.stations[1].link.settings.answers = vec![Purpose::Files];
+            air.stations[0].link.call(CALLS[1].parse().unwrap(), Purpose::Files);
+            air.run_until(60, |air| air.stations[0].link.is_linked());
+            let (mut sender, mut receiver) =
+                (FileSender::new([("f".into(), random_bytes(length, 1))]), FileReceiver::default());
+            let mut results = Vec::new();
+            while air.stations[0].link.is_linked() {
+                air.step();
+                results.extend(sender.pump(&mut air.stations[0].link).map(|(_, result)| result));
+                receiver.pump(&mut air.stations[1].link, &mut disk);
+            }
+            assert_eq!(results, [Err(Refusal::NoRoom)]);
+            assert!(air.stations[0].link.progress().sent_bytes < 80_000);
+        }
+    }
+
+    #[test]
+    fn a_long_name_keeps_its_extension() {
+        assert_eq!(Offer::new(&("я".repeat(200) + ".docx"), b"").name, "я".repeat(125) + ".docx");
     }
 
     proptest! {

@@ -175,7 +175,7 @@ mod tests {
     #[test]
     fn every_path_is_the_one_that_was_meant() {
         let (file, home) = (tempfile::NamedTempFile::new().unwrap(), std::env::home_dir().unwrap());
-        for key in ["inbox", "record", "log", "control", "ptt-device"] {
+        for key in ["inbox", "folder", "record", "log", "control", "ptt-device"] {
             for (written, meant) in [
                 ("~/radio", format!("{}/radio", home.display())),
                 ("$HOME", home.display().to_string()),

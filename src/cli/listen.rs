@@ -22,7 +22,7 @@ pub const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
 #[derive(Clone, clap::Args)]
 #[command(about = None, long_about = None)]
 pub struct Sound {
-    /// A WAV, W64, AU, FLAC, MP3, M4A, Vorbis or Opus recording; - is standard input
+    /// A WAV, FLAC, MP3, M4A, Ogg, WebM or other recording; - is standard input
     #[arg(required_unless_present = "device", conflicts_with = "device")]
     pub audio: Option<PathBuf>,
     /// Listen to this sound card, as `codem devices` names it
@@ -34,8 +34,15 @@ pub struct Sound {
     /// The rate of bare samples
     #[arg(long, value_name = "HZ", requires = "pcm", default_value_t = SAMPLE_RATE_HZ, help_heading = "Audio")]
     rate: u32,
-    /// The channels of bare samples
-    #[arg(long, value_name = "N", requires = "pcm", default_value_t = 1, help_heading = "Audio")]
+    /// The channels of bare samples; 2 with --iq
+    #[arg(
+        long,
+        value_name = "N",
+        requires = "pcm",
+        default_value_t = 1,
+        default_value_if("iq", "true", "2"),
+        help_heading = "Audio"
+    )]
     channels: usize,
     /// The side of a stereo signal [default: both for rx, otherwise mix]
     #[arg(long, conflicts_with = "iq", help_heading = "Audio")]

@@ -287,7 +287,8 @@ impl Listener {
         WavWriter::check_name(path).map_err(io::Error::other)?;
         let format = Format { rate_hz: SAMPLE_RATE_HZ, channels: 1 };
         self.recorder = Some(WavWriter::new(Output::create_in_place(path)?, format)?);
-        self.status.recording = Some(path.to_owned());
+        // It is only for showing, and goes to clients as JSON, which must be UTF-8.
+        self.status.recording = Some(path.to_string_lossy().into_owned().into());
         self.feed.log(format_args!("Recording to {}.", path.display()));
         Ok(())
     }

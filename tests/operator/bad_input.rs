@@ -22,7 +22,7 @@ fn each_mistake_is_named_in_one_line() {
         ("rx text".into(), "not WAV, W64, AU, FLAC"),
         ("rx empty".into(), "it is empty"),
         ("rx text --pcm s16le --rate 100".into(), "use 7000 to 384000 Hz"),
-        ("rx text --pcm s16le --iq".into(), "I/Q needs two channels"),
+        ("rx text --pcm s16le --channels 1 --iq".into(), "I/Q needs two channels"),
         ("rx text --pcm s16le --centre nan".into(), "give a --centre within"),
         ("rx --device nothing".into(), "`codem devices` lists them"),
         ("monitor text --pcm u8".into(), "needs a terminal"),

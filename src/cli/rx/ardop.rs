@@ -56,7 +56,9 @@ pub fn run(args: &Args, input: Input, mut outlet: Outlet) -> Outcome {
         (0, 0) => {
             Err(Failure::NotDelivered("no ARDOP frame was found; check the sideband and the dial".into()))
         }
-        (0, _) => Err(Failure::NotDelivered("no frame arrived whole; the signal is too weak".into())),
+        (0, _) => Err(Failure::NotDelivered(
+            "no frame arrived whole; the signal is too weak, distorted or cut short".into(),
+        )),
         _ => Ok(()),
     }
 }

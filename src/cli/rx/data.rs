@@ -1,6 +1,6 @@
 //! Where `rx` puts the data it decodes.
 
-use std::io::{IsTerminal, Write};
+use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use crate::cli::{About, Failure, Outcome, progress};
@@ -27,7 +27,7 @@ impl Data {
         Ok(Self {
             path: path.to_owned(),
             output: is_wanted.then(|| Output::create(path)).transpose().writing(path)?,
-            is_terminal: is_standard && std::io::stdout().is_terminal(),
+            is_terminal: files::is_terminal(path),
             has_data: false,
         })
     }

@@ -10,11 +10,16 @@ use crate::dsp::seconds;
 use crate::modem::packet::{PacketMode, PacketReceiver, Reception};
 use crate::station::tally::Tally;
 
+/// Whole frames are the rule well below this.
+const AMPLE_SNR_DB: f32 = 6.0;
+
 pub fn run(args: &Args, input: Input, mode: PacketMode, mut data: Data) -> Outcome {
     let (mut receiver, mut tally) = (PacketReceiver::new(mode), Tally::default());
     receiver.blanks = args.listen.options().blanker;
+    let mut best_snr_db = f32::MIN;
     let mut take = |frame: Reception| {
         tally.add_frame(&frame);
+        best_snr_db = best_snr_db.max(frame.quality.snr_db);
         if args.json {
             print(report::frame_json(&frame))?;
         } else if !args.quiet || data.is_terminal {
@@ -44,6 +49,9 @@ pub fn run(args: &Args, input: Input, mode: PacketMode, mut data: Data) -> Outco
         (0, 0) => {
             Err(Failure::NotDelivered(format!("no {mode} signal was found; check --mode and the dial")))
         }
+        (0, _) if best_snr_db > AMPLE_SNR_DB => Err(Failure::NotDelivered(
+            "no frame arrived whole, though the signal is strong; it is cut short or distorted, or is IL2P with under 16 parity bytes".into(),
+        )),
         (0, _) => Err(Failure::NotDelivered("no frame arrived whole; the signal is too weak".into())),
         _ => Ok(()),
     }
