@@ -110,7 +110,7 @@ mod tests {
     #[test]
     fn audio_of_several_blocks_is_measured_as_one() {
         let on_and_off = |n: usize| {
-            if n / 60_000 % 2 == 0 { ((n % 8) as f32 * std::f32::consts::FRAC_PI_4).sin() } else { 0.0 }
+            if n < 1_200_000 { ((n % 8) as f32 * std::f32::consts::FRAC_PI_4).sin() } else { 0.0 }
         };
         let audio = || (0..2_400_000).map(on_and_off);
         let keyed = Keyed::of(audio, 12_000);

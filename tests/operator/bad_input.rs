@@ -93,3 +93,39 @@ fn a_full_disk_and_a_closed_pipe_are_explained() {
     drop(writer.0.stdout.take());
     assert!(writer.exit_code() == Some(2) && desk.text("log").contains("closed the pipe"));
 }
+
+#[test]
+fn bare_iq_has_two_channels() {
+    let desk = Desk::new();
+    desk.write("silence", vec![128; 48_000]);
+    assert!(
+        String::from_utf8_lossy(&desk.attempt("codem rx silence --pcm u8 --iq").stderr)
+            .contains("2.0 s of audio")
+    );
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_terminal_that_is_named_by_its_path_gets_no_control_codes() {
+    let desk = Desk::new();
+    desk.write("file", "one\x1b[2Jtwo");
+    desk.run(&format!("codem tx file --mode {} -o a.wav", desk.mode(700.0)));
+    let line = format!("'{}' rx a.wav -o /dev/stdout 2>/dev/null", crate::support::CODEM);
+    let shown = crate::support::succeed(desk.command("script /dev/null -qec").arg(line));
+    assert!(String::from_utf8(shown).unwrap().contains("one·[2Jtwo"));
+}
+
+#[test]
+fn a_release_tag_must_be_the_version() {
+    let check = |tag: &str| {
+        Desk::new()
+            .command("sh")
+            .arg(concat!(env!("CARGO_MANIFEST_DIR"), "/scripts/check-tag"))
+            .arg(tag)
+            .output()
+            .unwrap()
+            .status
+            .success()
+    };
+    assert!(check(concat!("v", env!("CARGO_PKG_VERSION"))) && !check("v0.0.1"));
+}

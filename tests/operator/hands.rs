@@ -97,3 +97,30 @@ fn the_default_config_is_read_but_never_keys_a_radio_for_piped_audio() {
     assert!(String::from_utf8(desk.run("codem setup --pat --port 8400")).unwrap().contains("localhost:8400"));
     assert_eq!(std::fs::read_dir(desk.home("codem")).unwrap().count(), 0);
 }
+
+#[test]
+fn ping_goes_through_a_running_station() {
+    let desk = Desk::new();
+    let _pair = Pair::new(&desk);
+    drop(["N0AAA", "N0BBB"].map(|call| Script::new(&desk, call)));
+    let ping = desk.attempt("codem ping N0BBB --call N0AAA");
+    let said = String::from_utf8([ping.stdout, ping.stderr].concat()).unwrap();
+    assert!(ping.status.success() && said.contains("Bytes a minute"), "{said}");
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_screen_is_shown_while_recording_to_a_name_that_is_not_utf8() {
+    use std::os::unix::ffi::OsStrExt;
+    use std::process::Stdio;
+    let desk = Desk::new();
+    let mut command =
+        desk.command("codem station --call N0AAA --port 0 --kiss-port 0 --audio pipe --no-ui --record");
+    command.arg(std::ffi::OsStr::from_bytes(b"K\xf6ln.wav")).stdin(Stdio::piped()).stdout(Stdio::piped());
+    let mut station = desk.start(&mut command, "N0AAA");
+    let _air = crate::support::Air::new([&mut station], 5, |_| [vec![0.0; 240]]);
+    let (mut script, hello) =
+        (Script::new(&desk, "N0AAA"), json!({"order": "hello", "name": "a", "watch": true}));
+    script.until(hello, &["ok"]);
+    while !script.until("", &["screen"]).to_string().contains("ln.wav") {}
+}

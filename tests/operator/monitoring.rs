@@ -72,3 +72,18 @@ fn a_link_and_who_was_heard_are_logged() {
         assert!(log.iter().any(|line| line["event"] == event && line[key] == "N0AAA"), "{event}: {log:?}");
     }
 }
+
+#[test]
+fn every_station_in_a_log_is_counted() {
+    let desk = Desk::new();
+    let heard = |n| {
+        format!(
+            r#"{{"event":"heard","call":"N{}A","mode":"x","snr_db":1,"offset_hz":0,"time_s":1}}"#,
+            n % 21_600
+        ) + "\n"
+    };
+    desk.write("raw", vec![1; 240_000]);
+    desk.run("codem survey raw --pcm s16le --log log");
+    desk.write("log", desk.text("log") + &(0..25_000).map(heard).collect::<String>());
+    assert!(String::from_utf8(desk.run("codem survey log")).unwrap().contains("Stations heard: 21600."));
+}

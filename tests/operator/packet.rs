@@ -5,7 +5,9 @@ use std::io::Write;
 use std::process::Stdio;
 use std::sync::{Arc, Mutex};
 
-use crate::support::{Air, Desk, connect, decode_samples, encode_samples, free_ports, wait_for};
+use crate::support::{
+    Air, Desk, connect, decode_samples, encode_samples, free_ports, random_bytes, wait_for,
+};
 
 const LINES: &str = "N0AAA>APZ001,WIDE1-1:first\nN0AAA-15>APZ001,N0BBB*,WIDE2-1:~~~~ second ????\n";
 
@@ -44,6 +46,43 @@ fn opus_and_m4a_are_read() {
         desk.write("lossy", file);
         assert_eq!(texts(&desk, "lossy --mode afsk300"), "N0AAA>APZ001:hello\n");
     }
+}
+
+#[test]
+fn whatever_a_recorder_leaves_is_read() {
+    // The same line, through ffmpeg. The WebM's clusters were then given no length, as a browser's have.
+    let (mp3, stereo) = (&include_bytes!("lossy/afsk300.mp3")[..], &include_bytes!("lossy/stereo.mp3")[..]);
+    let (m4a, webm) = (include_bytes!("lossy/index-first.m4a"), include_bytes!("lossy/open-ended.webm"));
+    let cover_art = [&b"ID3\x04\0\0\x00\x44\0\0"[..], &random_bytes(0x44 << 14, 1)].concat();
+    let desk = Desk::new();
+    for (name, file, frames) in [
+        ("joined", [mp3, mp3].concat(), 2),
+        ("mixed", [mp3, stereo, mp3].concat(), 3),
+        ("mid-frame", mp3[500..].to_vec(), 1),
+        ("cover-art", [&cover_art, mp3].concat(), 1),
+        ("cut-m4a", m4a[..m4a.len() - 20].to_vec(), 1),
+        ("cut-webm", webm[..webm.len() - 20].to_vec(), 1),
+        ("adpcm", include_bytes!("lossy/adpcm.wav").to_vec(), 1),
+        ("aiff", include_bytes!("lossy/piped.aiff").to_vec(), 1),
+        ("caf", include_bytes!("lossy/piped.caf").to_vec(), 1),
+    ] {
+        desk.write(name, file);
+        assert_eq!(
+            texts(&desk, &format!("{name} --mode afsk300")),
+            "N0AAA>APZ001:hello\n".repeat(frames),
+            "{name}"
+        );
+    }
+}
+
+#[test]
+fn a_strong_frame_that_is_cut_short_is_not_called_weak() {
+    let desk = Desk::new();
+    desk.write("line", format!("N0AAA>APZ001:{}", hex::encode(random_bytes(50, 1))));
+    let audio = desk.run("codem tx line --mode bpsk300 -o -");
+    desk.write("cut", &audio[..audio.len() / 4 * 2]);
+    let message = String::from_utf8(desk.attempt("codem rx cut --mode bpsk300").stderr).unwrap();
+    assert!(message.contains("cut short") && !message.contains("too weak"), "{message}");
 }
 
 #[test]

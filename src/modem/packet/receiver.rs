@@ -141,9 +141,17 @@ impl PacketReceiver {
     /// Carrier detect: whether a station is sending on the channel at this frequency. It holds
     /// through a fade, and drops as soon as the frames that were sighted have been decoded.
     pub fn is_carrier_near(&self, centre_hz: f64) -> bool {
+        // The flags before a frame are sighted too, and end with it.
+        let is_unfinished = |sighting: &&Sighting| {
+            let follows = |frame: &Reception| {
+                frame.samples.end > to_audio(sighting.at as u64)
+                    && (f64::from(frame.centre_hz) - sighting.centre_hz).abs() < SEPARATION_HZ
+            };
+            !self.delivered.iter().any(follows)
+        };
         self.tracks.iter().any(|track| {
             let is_on = track.last_seen == self.now
-                || track.sightings.len() > 1
+                || track.sightings.iter().filter(is_unfinished).count() > 1
                 || track.expected_end > self.now
                 || track.is_in_frame;
             is_on && (track.centre_hz - centre_hz).abs() < SAME_CHANNEL_HZ

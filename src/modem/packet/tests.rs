@@ -259,3 +259,15 @@ fn il2p_without_its_crc_is_copied_whatever_follows_it() {
         }
     }
 }
+
+#[test]
+fn carrier_detect_drops_within_a_second_of_a_short_frame() {
+    let sabm = [&ax25::parse_line("N0AAA>N0BBB:").unwrap()[..14], &[0x3f]].concat();
+    let (modulator, mut receiver) =
+        (Modulator::new(PacketMode::Afsk300, None), PacketReceiver::new(PacketMode::Afsk300));
+    for seed in 0..12 {
+        let audio = [vec![0.0; 24_000 + 97 * seed], modulator.transmit(&[&sabm]), vec![0.0; 12_000]].concat();
+        let heard = receiver.push(&Conditions::new(Preset::Awgn, 20.0).apply(&audio, seed as u64));
+        assert!(good(&heard) == [sabm.clone()] && !receiver.is_carrier_near(1700.0), "{seed}");
+    }
+}

@@ -31,8 +31,11 @@ impl Estimate {
             true => (progress.sending_mode.filter(|_| link.mac.is_keyed()), progress.queued_bytes as u64),
             false => (progress.receiving_mode.filter(|_| link.mac.timers.is_running(Access::Hold)), u64::MAX),
         };
-        self.on_air_bytes = (mode.filter(|_| known.done_bytes == before.done_bytes))
-            .map_or(0.0, |mode| self.on_air_bytes + elapsed_s * mode.net_bps() / 8.0);
+        // The receiver learns of a whole record at a time, which may take several bursts.
+        if known.done_bytes != before.done_bytes || is_sending && mode.is_none() {
+            self.on_air_bytes = 0.0;
+        }
+        self.on_air_bytes += elapsed_s * mode.map_or(0.0, |mode| mode.net_bps()) / 8.0;
         let likely_bytes = known.done_bytes.saturating_add(most_bytes.min(self.on_air_bytes as u64));
         // Only the other station can say that all has arrived.
         self.done_bytes = self.done_bytes.max(likely_bytes.min(known.total_bytes / 100 * 99));

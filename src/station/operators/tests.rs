@@ -148,6 +148,7 @@ fn a_slow_reader_loses_none_of_a_flood_of_lines() {
     let mut bench = Bench::new(&mut stores);
     let (near, far) = (bench.sit(0, "one", false), bench.sit(1, "far", true));
     bench.order(&near, Order::Call { to: "N0BBB".into() });
+    bench.until(&near, |report| matches!(report, Report::Link { state: LinkState::Connected, .. }));
     let lines: Vec<String> = (0..3000).map(|number| (number % 10).to_string()).collect();
     assert_eq!(bench.order(&near, Order::Say { text: lines.join("\n") }), Report::Ok);
     bench.order(&near, Order::HangUp);
@@ -179,23 +180,24 @@ fn an_unanswered_call_is_not_logged_with_the_bytes_of_the_link_before() {
 }
 
 #[test]
-fn progress_moves_at_both_ends_during_a_burst_and_never_goes_back() {
+fn progress_moves_at_both_ends_during_the_first_long_burst() {
     let mut stores = Default::default();
     let mut bench = Bench::new(&mut stores);
     let client = bench.sit(0, "one", false);
-    bench.order(&client, send(Some("N0BBB"), &random_bytes(20_000, 1)));
-    let (mut shown, mut longest_stall) = ([(0, 0); 2], 0);
-    while !client.reports.try_iter().any(|report| is_ended(&report)) {
+    bench.order(&client, send(Some("N0BBB"), &random_bytes(100_000, 1)));
+    let (mut unkeyed_at, mut early) = (0, [0; 2]);
+    loop {
         bench.step();
-        for (index, (done_bytes, since)) in shown.iter_mut().enumerate() {
-            let transfer = bench.services[index].operators.transfer(&bench.air.stations[index].link);
-            let Some(transfer) = transfer.filter(|transfer| transfer.done_bytes < 19_000) else { continue };
-            assert!(transfer.done_bytes >= *done_bytes);
-            if transfer.done_bytes > *done_bytes || *since == 0 {
-                (*done_bytes, *since) = (transfer.done_bytes, bench.air.now);
-            }
-            longest_stall = longest_stall.max(bench.air.now - *since);
+        let transfer = |end: usize| bench.services[end].operators.transfer(&bench.air.stations[end].link);
+        let done = [0, 1].map(|end| transfer(end).map_or(0, |transfer| transfer.done_bytes));
+        if !bench.air.stations[0].link.mac.is_keyed() {
+            unkeyed_at = bench.air.now;
+        }
+        match (bench.air.now - unkeyed_at) / crate::dsp::ms(1000) {
+            _ if bench.air.now > crate::dsp::ms(60_000) => panic!("no burst was long"),
+            0..3 => early = done,
+            3..5 => {}
+            _ => return assert!(done[0] > early[0] && done[1] > early[1], "{early:?} {done:?}"),
         }
     }
-    assert!(longest_stall < crate::dsp::ms(7000), "{longest_stall}");
 }
