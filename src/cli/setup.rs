@@ -17,9 +17,6 @@ use crate::mac::Timing;
 use crate::radio::Method;
 use crate::system::files;
 
-/// Low enough to overdrive no radio at the first try.
-const FIRST_DRIVE_DB: f64 = -20.0;
-
 #[derive(clap::Args)]
 pub struct Args {
     /// Only print the settings that Pat needs
@@ -51,15 +48,19 @@ pub fn run(Args { pat, station: mut options }: Args, problem: Option<String>) ->
         None => String::new(),
     };
     if old.is_empty() && options.drive_db == 0.0 {
-        options.drive_db = FIRST_DRIVE_DB;
+        options.drive_db = keying::FIRST_DRIVE_DB;
     }
+    let old_output = options.wiring().card;
 
     let present = options.call.map(|call| call.to_string()).unwrap_or_default();
     options.call = Some(dialogue.ask("\nYour callsign", &present, str::parse)?);
     sound::choose(&dialogue, &mut options)?;
+    // A drive is known to suit only the card that it was set on, and full drive is what nobody has set.
+    let is_new_card = !old_output.is_empty() && options.wiring().card != old_output;
+    let starts_low = options.drive_db == 0.0 || is_new_card;
     loop {
         keying::choose(&dialogue, &mut options)?;
-        if keying::try_out(&dialogue, &mut options)? {
+        if keying::try_out(&dialogue, &mut options, starts_low)? {
             break;
         }
     }
@@ -94,7 +95,7 @@ fn settings(options: &Options) -> Vec<Setting> {
         Setting("output", "The sound card that audio for the radio goes out on.", text(&options.output)),
         Setting(
             "drive-db",
-            "The transmit level: the highest that does not move the radio's ALC.",
+            "The transmit level: no ALC, and within the radio's rating for RTTY or FM.",
             Some(options.drive_db.into()),
         ),
         Setting(

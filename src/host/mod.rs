@@ -5,5 +5,6 @@ pub mod ardop;
 pub mod command;
 pub mod kiss;
 mod port;
+mod scan;
 pub mod vara;
 mod web_guard;

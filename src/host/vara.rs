@@ -13,6 +13,7 @@ use data::DataPort;
 
 use super::command::{Command, Lines};
 use super::port::{BindError, Client, Port};
+use super::scan::ScanHold;
 use crate::mac::{Callsign, Purpose};
 use crate::modem::{Band, Mode};
 use crate::protocol::{Notice, Settings};
@@ -56,15 +57,6 @@ enum State {
     Ending(Instant),
 }
 
-/// An incoming call that is not, or not yet, the host's link. A scanning host stays put for it.
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Pending {
-    No,
-    Yes,
-    /// It is over, and `CANCELPENDING` waits for the sign-off.
-    SigningOff,
-}
-
 /// The two ports and their one host.
 pub struct Server {
     port: Port,
@@ -76,7 +68,8 @@ pub struct Server {
     /// Whether the host keys the radio, so that nothing can be sent without it.
     host_keys: bool,
     is_busy: bool,
-    pending: Pending,
+    /// Whether a call is being answered, which may become the host's link.
+    is_answering: bool,
     /// The modes last reported, sent and received.
     bitrates: [Option<Mode>; 2],
     /// Set when received data is dropped because no client took it.
@@ -97,6 +90,7 @@ struct Host {
     callsigns: Vec<(Callsign, String)>,
     bandwidth_hz: u32,
     is_listening: bool,
+    scan: ScanHold,
     is_chatting: bool,
     tune_db: f32,
     last_alive: Moment,
@@ -119,7 +113,7 @@ impl Server {
             configured: configured.clone(),
             host_keys,
             is_busy: false,
-            pending: Pending::No,
+            is_answering: false,
             bitrates: [None; 2],
             has_dropped_data: false,
             was_refused_link: false,
@@ -153,16 +147,18 @@ impl Server {
         }
         self.greet();
         self.move_data(link);
-        if self.pending == Pending::SigningOff && link.has_signed_off() {
-            link.retire();
-            self.pending = Pending::No;
-            self.say("CANCELPENDING");
-        }
+        let unlinked = self.host.as_mut().filter(|_| self.state == State::Idle);
+        unlinked.and_then(|host| host.scan.poll(link, now)).into_iter().for_each(|line| self.say(line));
         if let Some(host) = self.host.as_mut().filter(|host| now.since(host.last_alive) >= ALIVE_INTERVAL) {
             host.last_alive = now;
             self.say("IAMALIVE");
         }
         requests
+    }
+
+    /// Whether the host has said that nothing is to answer.
+    pub fn has_taken_radio(&self) -> bool {
+        self.host.as_ref().is_some_and(|host| host.scan.has_taken_radio())
     }
 
     /// Whether the host has a call or a link.
@@ -192,23 +188,20 @@ impl Server {
         }
         match *notice {
             Notice::Pending => {
-                if self.pending == Pending::No {
-                    self.say("PENDING");
-                }
-                self.pending = Pending::Yes;
+                let line = self.host.as_mut().and_then(|host| host.scan.begin(self.now));
+                line.into_iter().for_each(|line| self.say(line));
+                self.is_answering = true;
             }
             Notice::Connected { caller, callee, band, purpose: Purpose::Stream } if is_for_host => {
-                (self.pending, self.bitrates) = (Pending::No, [None; 2]);
+                (self.is_answering, self.bitrates) = (false, [None; 2]);
+                self.host.iter_mut().for_each(|host| host.scan.forget());
                 self.state = State::Linked;
                 self.last_buffer = (0, self.now);
                 let [caller, callee] = [caller, callee].map(|call| self.spelling(call));
                 self.say(format_args!("CONNECTED {caller} {callee} {}", self.bandwidth_hz(band)));
                 self.say("LINK REGISTERED");
             }
-            // A link for the inbox keeps a scanning host paused until it is over.
-            Notice::Cancelled | Notice::Ended(_) if self.pending == Pending::Yes => {
-                self.pending = Pending::SigningOff
-            }
+            Notice::Cancelled | Notice::Ended(_) if self.is_answering => self.is_answering = false,
             Notice::Ended(_) if self.state != State::Idle => self.state = State::Ending(self.now.wall),
             Notice::Cq(call, band) if self.is_chatting() => {
                 self.say(format_args!("CQFRAME {call} {}", self.bandwidth_hz(band)));
@@ -262,10 +255,10 @@ impl Server {
     }
 
     fn bandwidth_hz(&self, band: Band) -> u32 {
-        if band == Band::Narrow {
-            500
-        } else {
-            self.host.as_ref().map_or(0, |host| host.bandwidth_hz).max(2300)
+        match band {
+            Band::Narrow => 500,
+            Band::Wide if !self.configured.allows_2700_hz => 2300,
+            Band::Wide => self.host.as_ref().map_or(0, |host| host.bandwidth_hz).max(2300),
         }
     }
 
@@ -279,6 +272,7 @@ impl Server {
             callsigns: Vec::new(),
             bandwidth_hz: 2300,
             is_listening: false,
+            scan: ScanHold::default(),
             is_chatting: false,
             tune_db: 0.0,
             last_alive: self.now,
@@ -302,7 +296,7 @@ impl Server {
     fn move_data(&mut self, link: &mut Link) {
         let wall = self.now.wall;
         match self.state {
-            State::Idle if self.pending != Pending::Yes => self.data.discard(),
+            State::Idle if !self.is_answering => self.data.discard(),
             State::Idle | State::Dialling => {}
             State::Linked | State::Draining(_) | State::Closing => {
                 let took_some = self.data.offer(link);

@@ -1,4 +1,5 @@
-//! The one transmitter: who keys next, the busy channel, identification and the frequency. It knows no protocol.
+//! The one transmitter: who keys next, the busy channel, identification, the frequency and the duty
+//! cycle. It knows no protocol.
 //!
 //! Nothing here has threads, I/O or a clock: time is a count of samples. Inputs are `handle_*`
 //! methods and outputs are `poll_*` methods.
@@ -8,6 +9,7 @@ mod allowance;
 pub mod busy;
 mod callsign;
 pub mod dial;
+pub mod duty;
 pub mod frame;
 pub mod identity;
 pub mod keying;

@@ -4,6 +4,7 @@
 use super::access::{self, Access};
 use super::allowance::Allowance;
 use super::dial::Dial;
+use super::duty::Duty;
 use super::identity::{self, Identity};
 use super::keying::{Keying, Outcome, Part, Signature};
 use super::roster::Roster;
@@ -24,6 +25,19 @@ const SHUTDOWN_PATIENCE_SAMPLES: u64 = ms(4000);
 const SHUTDOWN_BURST_SAMPLES: u64 = ms(22_000);
 /// The SNR on a poor channel that the identification of a station that is closing down is made for.
 const SHUTDOWN_SNR_DB: f32 = -8.0;
+
+/// How often a transmitter that is resting looks again.
+const REST_STEP_SAMPLES: u64 = ms(200);
+
+/// Runs while something waits for the transmitter to rest.
+#[derive(Clone, Copy)]
+struct Resting;
+
+impl Timer for Resting {
+    fn index(self) -> usize {
+        0
+    }
+}
 
 /// The pause after a keying that failed.
 #[derive(Clone, Copy)]
@@ -63,6 +77,11 @@ pub struct Mac {
     pub dial: Dial,
     pub roster: Roster,
     pub allowance: Allowance,
+    pub duty: Duty,
+    /// Set while a host has said that nothing is to answer. The station then starts nothing by itself.
+    pub is_held: bool,
+    /// Whether the identification that is owed waits for that to end.
+    is_withdrawn: bool,
     /// The busy detector's verdict.
     pub is_busy: bool,
     /// The word that goes in the sign-off of a link that was dropped.
@@ -82,6 +101,9 @@ impl Mac {
             dial: Dial::default(),
             roster: Roster::default(),
             allowance: Allowance::default(),
+            duty: Duty::default(),
+            is_held: false,
+            is_withdrawn: false,
             is_busy: false,
             last_word: None,
             signature: None,
@@ -171,9 +193,53 @@ impl Mac {
         self.last_word = None;
     }
 
-    /// Starts a protocol's keying.
-    pub fn key(&mut self, keying: &Keying) {
-        self.signature = Some(keying.signature);
+    /// Sends nothing more for a call or an answer that was given up because a host took the radio.
+    pub fn withdraw(&mut self) {
+        self.finish_sign_off();
+        self.is_withdrawn = true;
+    }
+
+    /// The most audio that a keying which can wait may have now, or `None` while the transmitter
+    /// rests. It waits until there is room for `least_samples`.
+    pub fn burst_samples(&mut self, least_samples: u64, timing: Timing) -> Option<u64> {
+        if !self.duty.is_limited() {
+            return Some(u64::MAX);
+        }
+        let framing = timing.delay_samples() + timing.tail_samples();
+        let room = self.duty.burst_samples(least_samples + framing, self.now());
+        if room.is_none() {
+            self.rest();
+        }
+        room.map(|room| room.saturating_sub(framing))
+    }
+
+    /// Whether the duty limit allows a keying with this much audio now.
+    pub fn has_room(&mut self, samples: u64, timing: Timing) -> bool {
+        let keyed_samples = samples + timing.delay_samples() + timing.tail_samples();
+        let has_room = keyed_samples <= self.duty.room_samples(self.now());
+        if !has_room {
+            self.rest();
+        }
+        has_room
+    }
+
+    fn rest(&mut self) {
+        self.timers.set(Resting, self.now() + REST_STEP_SAMPLES);
+    }
+
+    /// Starts a protocol's keying, this many decibels from the drive level. One that would break the
+    /// duty limit is not allowed, and must be ended at once as [`Outcome::Failed`].
+    pub fn key(&mut self, keying: &Keying, level_db: f32, timing: Timing) -> bool {
+        let is_allowed = keying.keyed_samples(timing) <= self.duty.room_samples(self.now());
+        if is_allowed {
+            self.duty.key(self.now(), level_db);
+        }
+        self.begin(keying);
+        is_allowed
+    }
+
+    fn begin(&mut self, keying: &Keying) {
+        (self.signature, self.is_withdrawn) = (Some(keying.signature), false);
         self.on_air = Some(OnAir { keying: keying.clone(), keyed_at: self.now(), is_sign_off: false });
     }
 
@@ -186,12 +252,25 @@ impl Mac {
         }
         let is_due = self.timers.has_expired(Identity::Due) && self.is_clear()
             || self.timers.has_expired(Identity::DueAnyway);
+        let is_due = is_due && !(self.is_held && self.is_withdrawn);
         if keying.is_none() && !is_sign_off && is_due {
             keying = self.signature.map(|signature| Keying::identity(Vec::new(), signature));
         }
         match keying {
+            // An identification is owed by law, so one that is longer than the whole share goes after a whole rest.
+            Some(keying)
+                if keying.keyed_samples(timing).min(self.duty.share_samples())
+                    > self.duty.room_samples(self.now()) =>
+            {
+                if is_sign_off {
+                    self.timers.extend(Identity::SignOffLimit, self.now() + 2 * KEY_AGAIN_SAMPLES);
+                }
+                self.rest();
+                Turn::Nobody
+            }
             Some(keying) => {
-                self.key(&keying);
+                self.duty.key(self.now(), 0.0);
+                self.begin(&keying);
                 self.on_air.iter_mut().for_each(|on_air| on_air.is_sign_off = is_sign_off);
                 Turn::Own(keying)
             }
@@ -203,6 +282,7 @@ impl Mac {
     /// The keying is over. `is_linked` is whether a link has opened meanwhile.
     pub fn handle_sent(&mut self, outcome: Outcome, timing: Timing, is_linked: bool) -> Option<Sent> {
         let (OnAir { keying, keyed_at, is_sign_off }, now) = (self.on_air.take()?, self.now());
+        self.duty.unkey(now);
         self.cuts_in_a_row = if outcome == Outcome::Cut { self.cuts_in_a_row + 1 } else { 0 };
         let whole_parts = match outcome {
             Outcome::Cut if self.cuts_in_a_row < MOST_CUTS => {

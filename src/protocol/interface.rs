@@ -42,6 +42,11 @@ impl Context<'_> {
         Some(frame.keying(reach.mode(self.settings.widest_band()), morse_id))
     }
 
+    /// The most audio that a keying which can wait may have now; `None` while the transmitter rests.
+    pub fn burst_samples(&mut self, least_samples: u64) -> Option<u64> {
+        self.mac.burst_samples(least_samples, self.settings.timing)
+    }
+
     pub fn indicate(&mut self, indication: Indication) {
         push(&mut self.mailbox.indications, indication);
     }
@@ -97,6 +102,11 @@ pub trait Protocol: Any + Send {
 
     /// Anything else. The protocol looks at the channel first.
     fn poll_transmit(&mut self, context: &mut Context) -> Option<Keying>;
+
+    /// How far from the drive level the keying that it has just given is to go. Never above.
+    fn level_db(&self) -> f32 {
+        0.0
+    }
 
     /// Its keying is over, whether or not it went out.
     fn handle_sent(&mut self, sent: Sent, context: &mut Context);

@@ -1,7 +1,7 @@
 //! What an operator chooses about a link.
 
 use crate::dsp::ms;
-use crate::mac::{Callsign, Purpose, Timing};
+use crate::mac::{Callsign, Purpose, Timing, duty};
 use crate::modem::packet::Modulator;
 use crate::modem::{Band, Mode};
 
@@ -50,6 +50,10 @@ pub struct Settings {
     pub(crate) frequencies_hz: Vec<u64>,
     /// The wait for an antenna tuner after each change of frequency.
     pub(crate) settle_ms: u32,
+    /// The most of any two minutes for which the radio is keyed, from 1 to 100.
+    pub(crate) duty_percent: u32,
+    /// Lower the level of a link while the other station hears more than it can use.
+    pub(crate) lowers_level: bool,
     /// Keep the LLRs of failed blocks. Only an experiment turns this off.
     pub(crate) combine: bool,
     /// Offer and accept hybrid ARQ. Only a test turns this off, to stand in for a released station.
@@ -80,6 +84,8 @@ impl Settings {
             groups: Vec::new(),
             frequencies_hz: Vec::new(),
             settle_ms: 0,
+            duty_percent: 100,
+            lowers_level: true,
             combine: true,
             harq: true,
         }
@@ -103,6 +109,12 @@ impl Settings {
 
     pub(crate) fn is_in(&self, group: &str) -> bool {
         group.is_empty() || self.groups.iter().any(|own| own == group)
+    }
+
+    /// The most audio that the duty limit could ever allow in one keying.
+    pub(crate) fn longest_audio_samples(&self) -> u64 {
+        let framing = self.timing.delay_samples() + self.timing.tail_samples();
+        duty::share_samples(self.duty_percent.into()).saturating_sub(framing)
     }
 
     pub(crate) fn settle_samples(&self) -> u64 {

@@ -17,6 +17,11 @@ pub trait Server: Send {
     fn swr(&mut self) -> Result<Option<f32>, Error>;
     /// From 0 to 1.
     fn alc(&mut self) -> Result<Option<f32>, Error>;
+    /// What shows that the radio is transmitting, or why that is not known. Each is a clause. A
+    /// server's own memory of an order shows nothing.
+    fn confirm_keyed(&mut self) -> Result<&'static str, Error> {
+        Err("its server cannot tell".into())
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -9,7 +9,7 @@ pub use system::list;
 
 use super::switch::{Error, Switch, Wiring};
 
-/// The device is looked up and opened for every order, so it may be plugged in again at any time.
+/// The device may be plugged in again at any time.
 pub struct Cm108 {
     device: system::Device,
     mask: u8,
@@ -25,8 +25,12 @@ impl Cm108 {
 
 impl Switch for Cm108 {
     fn set(&mut self, keyed: bool) -> Result<(), Error> {
-        self.device.write([0, 0, if keyed == self.inverted { 0 } else { self.mask }, self.mask, 0])
+        self.device.write(report(self.mask, keyed != self.inverted))
     }
+}
+
+fn report(mask: u8, is_high: bool) -> [u8; 5] {
+    [0, 0, if is_high { mask } else { 0 }, mask, 0]
 }
 
 #[cfg(all(test, unix))]
@@ -36,13 +40,18 @@ mod tests {
 
     #[test]
     fn pin_three_gets_the_documented_reports() {
+        assert_eq!([true, false].map(|is_high| report(4, is_high)), [[0, 0, 4, 4, 0], [0, 0, 0, 4, 0]]);
+    }
+
+    #[test]
+    fn a_terminal_or_a_file_is_refused_and_not_written_to() {
         let file = tempfile::NamedTempFile::new().unwrap();
-        let wiring = Wiring { device: Some(file.path().to_owned()), gpio: 3, ..Wiring::default() };
-        let mut switch = Cm108::open(&wiring).unwrap();
-        for (keyed, report) in [(true, [0, 0, 4, 4, 0]), (false, [0, 0, 0, 4, 0])] {
-            switch.set(keyed).unwrap();
-            assert_eq!(std::fs::read(file.path()).unwrap(), report);
+        for path in [file.path(), "/dev/ptmx".as_ref(), "/dev/null".as_ref()] {
+            let wiring = Wiring { device: Some(path.to_owned()), gpio: 3, ..Wiring::default() };
+            let error = Cm108::open(&wiring).and_then(|mut switch| switch.set(true)).unwrap_err();
+            assert!(error.to_string().contains("is not a CM108"), "{error}");
         }
+        assert_eq!(std::fs::read(file.path()).unwrap(), b"");
     }
 
     #[test]

@@ -1,6 +1,7 @@
 //! Keying and tuning through flrig's XML-RPC server. Calls that take and give one value need no XML parser.
 
 use std::io::{self, BufRead, BufReader, ErrorKind, Read, Write};
+use std::time::{Duration, Instant};
 
 use super::cat::{self, parse_hz, parse_meter};
 use super::network;
@@ -9,14 +10,23 @@ use super::switch::{Error, Switch};
 const DEFAULT_PORT: u16 = 12345;
 const MAX_REPLY_BYTES: u64 = 4096;
 const REPLY_END: &str = "</methodResponse>";
+/// flrig takes an order at once and carries it out later, so its state lags.
+const UNKEY_PATIENCE: Duration = Duration::from_millis(500);
+const POLL_INTERVAL: Duration = Duration::from_millis(25);
 
 pub struct Flrig {
     address: String,
+    lead: Duration,
 }
 
 impl Flrig {
     pub fn new(address: &str) -> Self {
-        Self { address: network::complete(address, DEFAULT_PORT) }
+        Self { address: network::complete(address, DEFAULT_PORT), lead: Duration::ZERO }
+    }
+
+    /// Gives the radio this much longer to answer.
+    pub fn with_lead(self, lead: Duration) -> Self {
+        Self { lead, ..self }
     }
 
     /// A line about it, if it is running.
@@ -33,7 +43,7 @@ impl Flrig {
             "<?xml version=\"1.0\"?>\r\n<methodCall><methodName>{method}</methodName>{}</methodCall>\r\n",
             parameters.unwrap_or_default()
         );
-        let mut stream = network::connect(&self.address)?;
+        let mut stream = network::connect(&self.address, self.lead)?;
         let head = format!("POST /RPC2 HTTP/1.1\r\nHost: {}\r\nContent-Type: text/xml", self.address);
         stream.write_all(format!("{head}\r\nContent-Length: {}\r\n\r\n{body}", body.len()).as_bytes())?;
         let (mut stream, mut reply) = (BufReader::new(stream.take(MAX_REPLY_BYTES)), Vec::new());
@@ -87,23 +97,33 @@ impl cat::Server for Flrig {
     fn alc(&mut self) -> Result<Option<f32>, Error> {
         Ok(None)
     }
+
+    /// Its PTT state is only its own button's, which moves even with PTT turned off in its settings.
+    fn confirm_keyed(&mut self) -> Result<&'static str, Error> {
+        match self.ask("rig.get_pwrmeter", None)?.and_then(|text| parse_meter(&text)) {
+            Some(power) if power > 0.0 => Ok("flrig reads power from its meter"),
+            _ => Err(self.error(
+                "reads no power from the radio, which at a low drive may be too little to show. If it did \
+                 not key, choose a PTT method in flrig's own settings",
+            )),
+        }
+    }
 }
 
 impl Switch for Flrig {
-    /// With no radio, flrig takes the order without complaint, so the state is read back.
+    /// The state that flrig reads back proves nothing about keying: with some settings it stays 0 on a
+    /// radio that is transmitting. One that stays on after unkeying is believed, as the safer guess.
     fn set(&mut self, keyed: bool) -> Result<(), Error> {
-        let state = self
-            .call("rig.set_ptt", Some(format!("<i4>{}</i4>", u8::from(keyed))))
-            .and_then(|_| self.call("rig.get_ptt", None));
-        let problem = match state {
-            Ok(state) if (state != "0") == keyed => return Ok(()),
-            Ok(_) => {
-                "did not switch the radio; check that the radio is on, and that flrig's own PTT button works"
-                    .into()
+        let explain = |error| self.error(&network::explain(&error, "flrig"));
+        self.call("rig.set_ptt", Some(format!("<i4>{}</i4>", u8::from(keyed)))).map_err(explain)?;
+        let limit = Instant::now() + UNKEY_PATIENCE + self.lead;
+        while !keyed && self.call("rig.get_ptt", None).map_err(explain)? != "0" {
+            if Instant::now() >= limit {
+                return Err(self.error("did not unkey the radio; check that flrig's own PTT button works"));
             }
-            Err(error) => network::explain(&error, "flrig"),
-        };
-        Err(self.error(&problem))
+            std::thread::sleep(POLL_INTERVAL);
+        }
+        Ok(())
     }
 }
 
@@ -114,8 +134,8 @@ mod tests {
 
     use super::*;
 
-    /// Keys with a server that returns these values, and gives the result and the calls made.
-    fn key(values: &'static [&str]) -> (Result<(), Error>, Vec<String>) {
+    /// Works with a server that returns these values, and gives the result and the calls made.
+    fn serve<T>(values: &'static [&str], work: impl FnOnce(&mut Flrig) -> T) -> (T, Vec<String>) {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
         let mut flrig = Flrig::new(&format!(":{}", listener.local_addr().unwrap().port()));
         let answer = move |value: &&str| {
@@ -126,30 +146,34 @@ mod tests {
             call.unwrap()
         };
         let server = thread::spawn(move || values.iter().map(answer).collect());
-        (flrig.set(true), server.join().unwrap())
+        (work(&mut flrig), server.join().unwrap())
     }
 
     const NOTHING: &str = "<params><param>\r\n\t<value></value>\r\n</param></params>";
 
+    const ONE: &str = "<params><param>\r\n\t<value><i4>1</i4></value>\r\n</param></params>";
+    const ZERO: &str = "<params><param><value><i4>0</i4></value></param></params>";
+
     #[test]
-    fn it_keys_and_reads_the_state_back() {
+    fn it_keys_whatever_is_read_back_and_waits_until_it_is_unkeyed() {
         let (result, calls) =
-            key(&[NOTHING, "<params><param>\r\n\t<value><i4>1</i4></value>\r\n</param></params>"]);
+            serve(&[NOTHING, NOTHING, ONE, ZERO], |flrig| flrig.set(true).and(flrig.set(false)));
         result.unwrap();
-        assert!(
-            calls[0].contains("rig.set_ptt")
-                && calls[0].contains("<i4>1</i4>")
-                && calls[1].contains("rig.get_ptt")
-        );
+        assert!(calls[0].contains("rig.set_ptt") && calls[0].contains("<i4>1</i4>"));
+        assert!(calls[1].contains("<i4>0</i4>") && calls[3].contains("rig.get_ptt"));
     }
 
     #[test]
-    fn a_flrig_without_a_radio_or_another_server_is_explained() {
-        let message = |values| key(values).0.unwrap_err().to_string();
-        assert!(
-            message(&[NOTHING, "<params><param><value><i4>0</i4></value></param></params>"])
-                .contains("radio is on")
-        );
-        assert!(message(&["<fault/>"]).contains("did not answer as flrig does"));
+    fn only_the_power_meter_confirms_a_keying() {
+        use cat::Server;
+        assert!(serve(&[ONE], Flrig::confirm_keyed).0.is_ok());
+        let (result, calls) = serve(&[ZERO], Flrig::confirm_keyed);
+        assert!(result.unwrap_err().to_string().contains("no power") && calls[0].contains("get_pwrmeter"));
+    }
+
+    #[test]
+    fn another_server_is_explained() {
+        let error = serve(&["<fault/>"], |flrig| flrig.set(true)).0.unwrap_err();
+        assert!(error.to_string().contains("did not answer as flrig does"));
     }
 }

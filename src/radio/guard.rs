@@ -16,6 +16,10 @@ const RETRY_INTERVAL: Duration = Duration::from_secs(1);
 const ORDER_LIFE: Duration = Duration::from_millis(500);
 /// A radio that is keyed this much later than usual has missed the other station's wait for a reply.
 const LATE_KEYING: Duration = Duration::from_millis(700);
+/// A switch that takes longer than this is slow, and its time is counted as part of the lead.
+const SLOW_KEYING: Duration = Duration::from_millis(250);
+/// This much of the lead still follows, for the relays.
+const LEAST_LEAD: Duration = Duration::from_millis(100);
 const TEND_INTERVAL: Duration = Duration::from_secs(1);
 
 struct Order {
@@ -28,37 +32,46 @@ struct Order {
 pub struct Ptt {
     orders: Option<Sender<Order>>,
     thread: Option<JoinHandle<()>>,
+    /// The wait from the order to key until the signal.
+    lead: Duration,
     delay: Duration,
 }
 
 impl Ptt {
     /// Unkeys the radio, which also proves that the switch works.
-    pub fn new(mut switch: Box<dyn Switch>, limit: Duration, stop: Stop) -> Result<Self, Error> {
+    pub fn new(
+        mut switch: Box<dyn Switch>,
+        lead: Duration,
+        limit: Duration,
+        stop: Stop,
+    ) -> Result<Self, Error> {
         let started = Instant::now();
         switch.set(false)?;
-        let delay = started.elapsed();
+        let taken = started.elapsed();
         let (orders, inbox) = bounded(1);
         let thread = thread::spawn(move || {
             Watch { switch, unkey_at: None, is_signing_off: false }.run(&inbox, limit, &stop)
         });
-        Ok(Self { orders: Some(orders), thread: Some(thread), delay })
+        Ok(Self { orders: Some(orders), thread: Some(thread), lead, delay: taken - spent_lead(taken, lead) })
     }
 
     /// Keys or unkeys, and waits for the radio to confirm it. A radio that keys too late for the
-    /// burst to be of any use is unkeyed again, and that is an error.
-    pub fn set(&mut self, keyed: bool) -> Result<(), Error> {
+    /// burst to be of any use is unkeyed again, and that is an error. Gives how much of the lead
+    /// has been spent on waiting.
+    pub fn set(&mut self, keyed: bool) -> Result<Duration, Error> {
         let given = Instant::now();
         self.order(keyed, given)?;
         let (taken, usual) = (given.elapsed(), self.delay);
-        self.delay = usual.mul_f32(0.9).max(taken);
-        if keyed && taken > usual + LATE_KEYING {
+        let spent = spent_lead(taken, self.lead);
+        self.delay = usual.mul_f32(0.9).max(taken - spent);
+        if keyed && taken - spent > usual + LATE_KEYING {
             self.order(false, Instant::now())?;
             return Err(Error(format!(
-                "the radio took {} ms to key, too late for its turn",
+                "the radio took {} ms to key, too late for its turn; raise --lead-ms to that",
                 taken.as_millis()
             )));
         }
-        Ok(())
+        Ok(spent)
     }
 
     fn order(&self, keyed: bool, given: Instant) -> Result<(), Error> {
@@ -68,10 +81,14 @@ impl Ptt {
         answer.unwrap_or_else(|| Err(Error("the PTT thread has ended".into())))
     }
 
-    /// How long the switch has lately taken to act.
+    /// How long the switch has lately taken to act, beyond the lead.
     pub fn delay(&self) -> Duration {
         self.delay
     }
+}
+
+fn spent_lead(taken: Duration, lead: Duration) -> Duration {
+    if taken > SLOW_KEYING { taken.min(lead.saturating_sub(LEAST_LEAD)) } else { Duration::ZERO }
 }
 
 impl Drop for Ptt {
@@ -165,7 +182,7 @@ mod tests {
 
     fn start(limit: Duration, stop: &Stop, failing: &'static [usize]) -> (Ptt, Receiver<bool>) {
         let (sender, orders) = unbounded();
-        (Ptt::new(Box::new(Fake(sender, 0, failing)), limit, stop.clone()).unwrap(), orders)
+        (Ptt::new(Box::new(Fake(sender, 0, failing)), Duration::ZERO, limit, stop.clone()).unwrap(), orders)
     }
 
     fn first(orders: &Receiver<bool>, count: usize) -> Vec<bool> {
@@ -202,10 +219,14 @@ mod tests {
             }
         }
         let (sender, orders) = unbounded();
-        let mut ptt = Ptt::new(Box::new(Slow(sender)), LONG, Stop::default()).unwrap();
+        let mut ptt =
+            Ptt::new(Box::new(Slow(sender.clone())), Duration::ZERO, LONG, Stop::default()).unwrap();
         assert!(ptt.set(true).unwrap_err().to_string().contains("too late"));
         assert_eq!(first(&orders, 3), [false, true, false]);
         assert!(ptt.delay() >= 2 * LATE_KEYING);
+        // Within the stated lead it works from the first time, and the wait is not made twice.
+        let mut ptt = Ptt::new(Box::new(Slow(sender)), LONG, LONG, Stop::default()).unwrap();
+        assert!(ptt.set(true).unwrap() >= 2 * LATE_KEYING && ptt.delay() < LATE_KEYING);
     }
 
     #[test]

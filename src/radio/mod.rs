@@ -18,8 +18,10 @@ pub use switch::{Error, Method, Switch, Wiring};
 pub fn open(wiring: &Wiring) -> Result<Option<Box<dyn Switch>>, Error> {
     Ok(Some(match wiring.method {
         Method::None | Method::Vox | Method::Host => return Ok(None),
-        Method::Rigctld => Box::new(rigctld::Rigctld::new(&wiring.rigctld, wiring.data_input)),
-        Method::Flrig => Box::new(flrig::Flrig::new(&wiring.flrig)),
+        Method::Rigctld => {
+            Box::new(rigctld::Rigctld::new(&wiring.rigctld, wiring.data_input).with_lead(wiring.lead))
+        }
+        Method::Flrig => Box::new(flrig::Flrig::new(&wiring.flrig).with_lead(wiring.lead)),
         Method::Rts | Method::Dtr | Method::RtsDtr => Box::new(serial_port::open(wiring)?),
         Method::Cm108 => Box::new(cm108::Cm108::open(wiring)?),
     }))
@@ -27,10 +29,15 @@ pub fn open(wiring: &Wiring) -> Result<Option<Box<dyn Switch>>, Error> {
 
 /// The way to the dial, through rigctld or flrig as `method` says.
 pub fn open_cat(method: Method, wiring: &Wiring) -> cat::Cat {
-    cat::Cat::new(match method {
-        Method::Flrig => Box::new(flrig::Flrig::new(&wiring.flrig)),
+    cat::Cat::new(open_server(method, wiring))
+}
+
+/// The same, for questions that are waited for.
+pub fn open_server(method: Method, wiring: &Wiring) -> Box<dyn cat::Server> {
+    match method {
+        Method::Flrig => Box::new(flrig::Flrig::new(&wiring.flrig).with_lead(wiring.lead)),
         _ => Box::new(rigctld::Dial::new(&wiring.rigctld)),
-    })
+    }
 }
 
 /// A way of keying that this computer has.

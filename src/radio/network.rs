@@ -4,7 +4,7 @@ use std::io::{self, ErrorKind};
 use std::net::{Ipv6Addr, TcpStream, ToSocketAddrs};
 use std::time::Duration;
 
-/// How long a reply is waited for. The station stands still meanwhile.
+/// How long a reply is waited for, beyond any lead. The station stands still meanwhile.
 pub const TIMEOUT: Duration = Duration::from_millis(1500);
 
 /// `HOST:PORT`, from an address that may lack either. The default host is this computer.
@@ -20,14 +20,14 @@ pub fn complete(address: &str, default_port: u16) -> String {
     }
 }
 
-pub fn connect(address: &str) -> io::Result<TcpStream> {
+pub fn connect(address: &str, lead: Duration) -> io::Result<TcpStream> {
     let mut stream = Err(ErrorKind::AddrNotAvailable.into());
     for address in address.to_socket_addrs()? {
         stream = stream.or_else(|_| TcpStream::connect_timeout(&address, TIMEOUT));
     }
     let stream = stream?;
     stream.set_nodelay(true)?;
-    stream.set_read_timeout(Some(TIMEOUT))?;
+    stream.set_read_timeout(Some(TIMEOUT + lead))?;
     stream.set_write_timeout(Some(TIMEOUT))?;
     Ok(stream)
 }
@@ -40,7 +40,10 @@ pub fn is_timeout(error: &io::Error) -> bool {
 pub fn explain(error: &io::Error, program: &str) -> String {
     match error.kind() {
         _ if is_timeout(error) => {
-            format!("does not answer; check that --{program} names {program}'s port and that the radio is on")
+            format!(
+                "does not answer; check that --{program} names {program}'s port and that the radio is on, \
+                 or raise --lead-ms for a slow one"
+            )
         }
         ErrorKind::InvalidInput => format!("is not an address; give --{program} HOST:PORT"),
         _ => format!("cannot be reached ({error}); start {program}, or correct --{program}"),

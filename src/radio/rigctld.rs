@@ -16,6 +16,16 @@ const MAX_STATE_LINES: usize = 300;
 /// replies for much longer than that is dead.
 const LONGEST_RETRIES: Duration = Duration::from_secs(20);
 
+/// So many lines that are not the answer to an order are passed over.
+const MAX_STRAY_LINES: usize = 8;
+/// Hamlib's PTT types for none, and for a CAT command without and with a choice of input.
+const PTT_NONE: u32 = 0;
+const PTT_RIG: u32 = 1;
+const PTT_RIG_MIC_DATA: u32 = 5;
+/// `-P RIG` would make Hamlib key the default input whatever is asked for.
+const PTT_ADVICE: &str =
+    "start it with a PTT type such as -P RIG, or for --ptt-data with -C ptt_type=RIGMICDATA and no -P";
+
 /// Nothing waits for the dial's answers, so a slow radio is given time.
 const DIAL_TIMEOUT: Duration = Duration::from_secs(5);
 
@@ -24,6 +34,7 @@ pub struct Rigctld {
     address: String,
     /// The argument of `T` that keys the radio.
     on: u8,
+    lead: Duration,
     connection: Option<Connection>,
 }
 
@@ -40,13 +51,19 @@ impl Rigctld {
         Self {
             address: network::complete(address, DEFAULT_PORT),
             on: if data_input { 3 } else { 1 },
+            lead: Duration::ZERO,
             connection: None,
         }
     }
 
+    /// Gives the radio this much longer to answer.
+    pub fn with_lead(self, lead: Duration) -> Self {
+        Self { lead, ..self }
+    }
+
     /// A line about it, if it is running.
     pub fn describe(&self) -> Option<String> {
-        Connection::open(&self.address).ok().map(|_| format!("rigctld at {}", self.address))
+        Connection::open(&self.address, self.lead).ok().map(|_| format!("rigctld at {}", self.address))
     }
 
     fn order(&mut self, state: u8) -> io::Result<String> {
@@ -72,7 +89,7 @@ impl Rigctld {
     }
 
     fn order_afresh(&mut self, state: u8) -> io::Result<String> {
-        let connection = self.connection.insert(Connection::open(&self.address)?);
+        let connection = self.connection.insert(Connection::open(&self.address, self.lead)?);
         // rigctld leaves the radio as it was when a client goes, so a new connection starts by unkeying.
         let reply = connection.order(0)?;
         if state == 0 { Ok(reply) } else { connection.order(state) }
@@ -95,14 +112,20 @@ impl Switch for Rigctld {
     }
 
     /// With the PTT type NONE, the default for several radios, Hamlib 4.6 takes orders and keys nothing.
-    fn check(&mut self) -> Result<(), Error> {
-        let ptt_type = Connection::open(&self.address).and_then(|mut connection| connection.ptt_type());
+    fn check(&mut self) -> Result<Option<String>, Error> {
+        let ptt_type =
+            Connection::open(&self.address, self.lead).and_then(|mut connection| connection.ptt_type());
         match ptt_type {
-            Ok(Some(0)) => {
-                Err(self.error("has the PTT type NONE, and keys nothing; start it with one such as -P RIG"))
+            Ok(Some(PTT_NONE)) => {
+                Err(self.error(&format!("has the PTT type NONE, and keys nothing; {PTT_ADVICE}")))
             }
+            Ok(Some(ptt_type)) if self.on == 3 && ptt_type != PTT_RIG_MIC_DATA => Ok(Some(format!(
+                "--ptt-data has no effect with the PTT type of rigctld at {}, so the MICROPHONE input may be \
+                 keyed; start it with -C ptt_type=RIGMICDATA and no -P",
+                self.address
+            ))),
             // An older Hamlib does not say, and a server that cannot be reached is reported by `set`.
-            _ => Ok(()),
+            _ => Ok(None),
         }
     }
 }
@@ -122,16 +145,13 @@ impl Dial {
     fn ask(&mut self, command: &str, argument: &str, lines: usize) -> Result<Vec<String>, Error> {
         let address = self.address.clone();
         let exchange = |kept: Option<Connection>| {
-            let mut connection = kept.map_or_else(|| Connection::open(&address), Ok)?;
+            let mut connection = kept.map_or_else(|| Connection::open(&address, Duration::ZERO), Ok)?;
             connection.stream.get_ref().set_read_timeout(Some(DIAL_TIMEOUT))?;
             connection.send(format!("{command} {}{argument}", connection.vfo).trim_end())?;
-            let mut answer = vec![connection.reply()?];
+            let mut answer = vec![if command == "F" { connection.report() } else { connection.reply() }?];
             while answer.len() < lines && !answer[0].starts_with("RPRT") {
                 answer.push(connection.reply()?);
             }
-            // Whatever a server adds would be taken for the next answer.
-            let extra = connection.stream.buffer().len();
-            connection.stream.consume(extra);
             Ok::<_, io::Error>((connection, answer))
         };
         // A connection that died while idle only shows it now.
@@ -182,17 +202,35 @@ impl cat::Server for Dial {
     fn alc(&mut self) -> Result<Option<f32>, Error> {
         self.meter("ALC")
     }
+
+    /// Hamlib asks the radio for its state only if it keys by CAT; otherwise it reads its own line.
+    fn confirm_keyed(&mut self) -> Result<&'static str, Error> {
+        let ptt_type = Connection::open(&self.address, Duration::ZERO).and_then(|mut own| own.ptt_type());
+        let is_cat = matches!(ptt_type, Ok(Some(PTT_RIG | PTT_RIG_MIC_DATA)));
+        let state =
+            if is_cat { self.ask("t", "", 1)?.first().and_then(|text| text.parse().ok()) } else { None };
+        match state {
+            Some(1..=3u8) => Ok("rigctld reports that it is transmitting"),
+            _ if self.meter("RFPOWER_METER")?.is_some_and(|power| power > 0.0) => {
+                Ok("rigctld reads power from its meter")
+            }
+            Some(_) => Err(self
+                .error("reports that the radio was RECEIVING; check the wiring and the radio's PTT setting")),
+            None => Err(self.error("gives neither this radio's PTT state nor any power on its meter")),
+        }
+    }
 }
 
 fn explain(reply: &str) -> String {
     match reply.strip_prefix("RPRT ") {
         Some("-1" | "-4" | "-11") => {
-            format!(
-                "cannot key this radio ({reply}); start it with a PTT type such as -P RIG, and check --ptt-data"
-            )
+            format!("cannot key this radio ({reply}); {PTT_ADVICE}")
         }
         Some("-5" | "-6" | "-8") => {
             format!("cannot reach the radio ({reply}); check its cable, and rigctld's model, port and speed")
+        }
+        Some("-19") => {
+            format!("needs a password ({reply}), which codem cannot give; start it without --password")
         }
         Some("-20") => format!("says that the radio is off ({reply}); switch it on"),
         Some(_) => format!("says that the radio refused ({reply}); check the radio's mode and frequency"),
@@ -201,8 +239,9 @@ fn explain(reply: &str) -> String {
 }
 
 impl Connection {
-    fn open(address: &str) -> io::Result<Self> {
-        let mut connection = Self { stream: BufReader::new(network::connect(address)?), vfo: "", late: None };
+    fn open(address: &str, lead: Duration) -> io::Result<Self> {
+        let mut connection =
+            Self { stream: BufReader::new(network::connect(address, lead)?), vfo: "", late: None };
         connection.send("\\chk_vfo")?;
         if matches!(connection.reply()?.as_str(), "1" | "CHKVFO 1") {
             connection.vfo = "currVFO ";
@@ -215,13 +254,13 @@ impl Connection {
     /// nothing more is asked until both have been answered.
     fn order(&mut self, state: u8) -> io::Result<String> {
         while let Some((owed, since)) = self.late {
-            self.reply()?;
+            self.report()?;
             self.late = (owed > 1).then_some((owed - 1, since));
         }
         self.send(&format!("T {}{state}", self.vfo))?;
-        let reply = self.reply();
+        let reply = self.report();
         if reply.as_ref().is_err_and(is_timeout) {
-            self.send(&format!("T {}0", self.vfo))?;
+            self.write(&format!("T {}0", self.vfo))?;
             self.late = Some((2, Instant::now()));
         }
         reply
@@ -241,7 +280,34 @@ impl Connection {
         Ok(None)
     }
 
+    /// Whatever a server has added to its last answer is discarded first, as Hamlib's own client does.
     fn send(&mut self, command: &str) -> io::Result<()> {
+        self.stream.get_ref().set_nonblocking(true)?;
+        for _ in 0..MAX_STRAY_LINES {
+            let stray = self.stream.fill_buf().map_or(0, <[u8]>::len);
+            self.stream.consume(stray);
+        }
+        self.stream.get_ref().set_nonblocking(false)?;
+        self.write(command)
+    }
+
+    /// The `RPRT` line that answers an order; or what came in its place, if the server has no more to say.
+    fn report(&mut self) -> io::Result<String> {
+        let mut line = self.reply()?;
+        for _ in 0..MAX_STRAY_LINES {
+            if line.starts_with("RPRT") {
+                break;
+            }
+            match self.reply() {
+                Ok(next) => line = next,
+                Err(error) if is_timeout(&error) => return Err(error),
+                Err(_) => break,
+            }
+        }
+        Ok(line)
+    }
+
+    fn write(&mut self, command: &str) -> io::Result<()> {
         self.stream.get_mut().write_all(format!("{command}\n").as_bytes())
     }
 
@@ -311,8 +377,47 @@ mod tests {
         let check =
             |replies| Rigctld::new(&serve(replies).0, false).check().map_err(|error| error.to_string());
         assert!(check(&[&["0\n", "1\n3073\nptt_type=0x0\ndone\n"]]).unwrap_err().contains("PTT type NONE"));
-        assert_eq!(check(&[&["0\n", "1\n3073\nptt_type=0x5\ndone\n"]]), Ok(()));
-        assert_eq!(check(&[&["0\n", "RPRT -4\n"]]), Ok(()));
+        assert_eq!(check(&[&["0\n", "1\n3073\nptt_type=0x5\ndone\n"]]), Ok(None));
+        assert_eq!(check(&[&["0\n", "RPRT -4\n"]]), Ok(None));
+    }
+
+    #[test]
+    fn a_ptt_type_that_would_key_the_microphone_is_warned_of() {
+        let check = |replies| Rigctld::new(&serve(replies).0, true).check().unwrap();
+        assert!(check(&[&["0\n", "1\nptt_type=0x1\ndone\n"]]).unwrap().contains("RIGMICDATA"));
+        assert_eq!(check(&[&["0\n", "1\nptt_type=0x5\ndone\n"]]), None);
+    }
+
+    #[test]
+    fn lines_that_a_server_adds_are_discarded_by_both_clients() {
+        use cat::Server;
+        let (address, _) = serve(&[&["0\nRPRT 0\n", "RPRT 0\nextra\n", "late\nRPRT 0\n\n", "RPRT -20\n"]]);
+        let mut client = Rigctld::new(&address, false);
+        assert_eq!([false, true, false].map(|keyed| client.set(keyed).is_ok()), [true, true, false]);
+        let (address, _) =
+            serve(&[&["0\nRPRT 0\n", "late\nRPRT 0\nextra\n", "7101000\nRPRT 0\n", "RPRT -19\n"]]);
+        let mut dial = Dial::new(&address);
+        dial.set_dial_hz(7_101_000).unwrap();
+        assert_eq!(dial.dial_hz().unwrap(), 7_101_000);
+        assert!(dial.dial_hz().unwrap_err().to_string().contains("needs a password"));
+    }
+
+    #[test]
+    fn only_the_radios_own_word_confirms_a_keying() {
+        use cat::Server;
+        let confirm =
+            |replies| Dial::new(&serve(replies).0).confirm_keyed().map_err(|error| error.to_string());
+        assert!(confirm(&[&["0\n", "ptt_type=0x1\n"], &["0\n", "1\n"]]).is_ok());
+        assert!(
+            confirm(&[&["0\n", "ptt_type=0x1\n"], &["0\n", "0\n", "0.0\n"]])
+                .unwrap_err()
+                .contains("RECEIVING")
+        );
+        // It keys by RTS, and would only read that line back.
+        assert!(
+            confirm(&[&["0\n", "ptt_type=0x3\n"], &["0\n", "RPRT -11\n"]]).unwrap_err().contains("neither")
+        );
+        assert!(confirm(&[&["0\n", "ptt_type=0x3\n"], &["0\n", "0.25\n"]]).is_ok());
     }
 
     #[test]
@@ -320,6 +425,7 @@ mod tests {
         let message = |address: &str| Rigctld::new(address, false).set(false).unwrap_err().to_string();
         assert!(message(&serve(&[&["0\n", "RPRT -1\n"]]).0).contains("-P RIG"));
         assert!(message(&serve(&[&["0\n", "RPRT -5\n"]]).0).contains("cannot reach the radio"));
+        assert!(message(&serve(&[&["0\n", "RPRT -19\n"]]).0).contains("needs a password"));
         assert!(message(&serve(&[&["0\n", "RPRT -20\n"]]).0).contains("the radio is off"));
         assert!(message(&serve(&[&["0\n", "HTTP/1.1 400\n"]]).0).contains("rigctld would not"));
         assert!(message(&serve(&[&["", ""]]).0).contains("does not answer"));

@@ -56,14 +56,16 @@ impl<L: Lines, F: FnMut() -> io::Result<L>> Serial<L, F> {
         Self { lines: None, open, name, keying, inverted: wiring.inverted }
     }
 
-    /// Releases both lines at once: some interfaces key CW from the one that is not PTT.
+    /// Releases both lines at once: some interfaces key CW from the one that is not PTT. But
+    /// without RTS, a radio that has it for flow control would stop answering its CAT program.
     fn reopen(&mut self) -> Result<&mut L, Error> {
         // While the old port is held open, the system gives the new one another name.
         self.lines = None;
         let name = &self.name;
         let mut lines = (self.open)()
             .map_err(|error| Error(format!("cannot open {name} ({error}); {}", system::ADVICE)))?;
-        for line in [Line::Rts, Line::Dtr] {
+        let keeps_rts = !self.keying.contains(&Line::Rts) && lines.has_flow_control();
+        for line in [Line::Rts, Line::Dtr].into_iter().skip(keeps_rts.into()) {
             lines
                 .drive(line, self.inverted && self.keying.contains(&line))
                 .map_err(|error| stuck(name, &error))?;
@@ -108,6 +110,7 @@ mod tests {
         changes: Vec<(Line, bool)>,
         resets: u32,
         is_away: bool,
+        has_flow_control: bool,
     }
 
     struct Handle(Arc<Mutex<Adapter>>, u32);
@@ -117,6 +120,10 @@ mod tests {
             self.is_present()
                 .then(|| self.0.lock().unwrap().changes.push((line, high)))
                 .ok_or(io::Error::other("gone"))
+        }
+
+        fn has_flow_control(&self) -> bool {
+            self.0.lock().unwrap().has_flow_control
         }
 
         fn is_present(&mut self) -> bool {
@@ -151,10 +158,18 @@ mod tests {
     }
 
     #[test]
+    fn rts_is_left_alone_where_it_is_flow_control() {
+        let (mut serial, adapter) = plug_in(Method::Dtr, false);
+        adapter.lock().unwrap().has_flow_control = true;
+        [false, true, false].into_iter().for_each(|keyed| serial.set(keyed).unwrap());
+        assert_eq!(adapter.lock().unwrap().changes, [(Dtr, false), (Dtr, true), (Dtr, false)]);
+    }
+
+    #[test]
     fn a_port_that_resets_is_opened_again_and_released() {
         let (mut serial, adapter) = plug_in(Method::Rts, false);
         serial.set(false).unwrap();
-        *adapter.lock().unwrap() = Adapter { changes: Vec::new(), resets: 1, is_away: true };
+        *adapter.lock().unwrap() = Adapter { resets: 1, is_away: true, ..Adapter::default() };
         assert!(serial.set(true).unwrap_err().to_string().contains("cannot open fake"));
         adapter.lock().unwrap().is_away = false;
         serial.tend();

@@ -1,6 +1,7 @@
 //! What every way of keying has in common: its settings, its errors and its orders.
 
 use std::path::PathBuf;
+use std::time::Duration;
 
 /// How the radio is keyed.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
@@ -42,6 +43,8 @@ pub struct Wiring {
     pub gpio: u8,
     /// The sound card, by which a CM108's pins are found.
     pub card: String,
+    /// The wait from keying to the signal, which a slow radio may spend on taking the order.
+    pub lead: Duration,
 }
 
 impl Wiring {
@@ -71,9 +74,10 @@ pub trait Switch: Send {
     /// Returns once the radio has taken the order.
     fn set(&mut self, keyed: bool) -> Result<(), Error>;
 
-    /// Fails if it is set up so that orders succeed and key nothing.
-    fn check(&mut self) -> Result<(), Error> {
-        Ok(())
+    /// Fails if it is set up so that orders succeed and key nothing. Gives a warning if they key
+    /// something other than was asked for.
+    fn check(&mut self) -> Result<Option<String>, Error> {
+        Ok(None)
     }
 
     /// Called about once a second while the radio is not keyed.

@@ -12,6 +12,7 @@
 use std::collections::{BTreeMap, VecDeque};
 
 use super::link::Link;
+use crate::dsp::PEAK_LEVEL;
 use crate::dsp::level::{from_db, mean};
 use crate::mac::busy::BusyDetector;
 use crate::mac::keying::{Outcome, framed};
@@ -102,7 +103,7 @@ impl Driver {
             && (self.is_carrier_heard || self.busy.is_busy() || access::is_taken(&link.mac.timers))
     }
 
-    /// The mean power of the last keying, without its lead and tail.
+    /// The mean power of the last keying at the full level, without its lead and tail.
     pub fn keyed_power(&self) -> f32 {
         self.keyed_power
     }
@@ -149,6 +150,7 @@ impl Driver {
         if transmitter == Transmitter::Link {
             link.handle_sent(self.now, outcome);
         }
+        link.mac.duty.unkey(self.now);
         if transmitter != Transmitter::Off && outcome != Outcome::Failed {
             self.changes.push_back(PttChange::Unkey);
         }
@@ -196,19 +198,30 @@ impl Driver {
     }
 
     /// It may go where the SWR was too high, to find out whether it still is; but only on a listed frequency.
+    /// It is cut to what the duty limit allows.
     fn start_test(&mut self, link: &mut Link) {
         self.test.take_if(|(_, since)| self.now > *since + TEST_PATIENCE_SAMPLES);
         let dial = &mut link.mac.dial;
         let is_in_place = !dial.is_retuning() && dial.is_listed(&link.settings.frequencies_hz);
-        if let Some((audio, _)) = self.test.take_if(|_| is_in_place) {
+        let (duty, timing) = (&mut link.mac.duty, link.settings.timing);
+        duty.limit_percent = link.settings.duty_percent.into();
+        let room = duty.room_samples(self.now).saturating_sub(timing.delay_samples() + timing.tail_samples());
+        if let Some((mut audio, _)) = self.test.take_if(|_| is_in_place && room > 0) {
+            audio.truncate(room.try_into().unwrap_or(usize::MAX));
+            duty.key(self.now, 0.0);
             dial.is_held = true;
             self.key(Transmitter::Tune, &audio, link);
         }
     }
 
-    fn key(&mut self, transmitter: Transmitter, audio: &[f32], link: &Link) {
+    fn key(&mut self, transmitter: Transmitter, audio: &[f32], link: &mut Link) {
         self.transmitter = transmitter;
         self.keyed_power = mean(&audio.iter().map(|sample| sample * sample).collect::<Vec<_>>());
-        self.changes.push_back(PttChange::Key(framed(audio, link.settings.timing, self.has_leader)));
+        let mut audio = framed(audio, link.settings.timing, self.has_leader);
+        let gain = from_db(link.mac.duty.level_db()).sqrt();
+        audio.iter_mut().for_each(|sample| *sample *= gain);
+        let power = audio.iter().map(|sample| sample * sample).sum::<f32>() / audio.len().max(1) as f32;
+        link.mac.duty.note_power(power / (PEAK_LEVEL * PEAK_LEVEL / 2.0));
+        self.changes.push_back(PttChange::Key(audio));
     }
 }

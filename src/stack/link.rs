@@ -3,10 +3,11 @@
 
 use std::any::Any;
 
+use crate::dsp::ms;
 use crate::mac::access::Access;
 use crate::mac::dial::Reading;
 use crate::mac::frame::{self, Frame};
-use crate::mac::identity::Identity;
+use crate::mac::identity::{Identity, plan_sign_off};
 use crate::mac::wire::mix;
 use crate::mac::{Callsign, Keying, Mac, Outcome, Purpose, Turn};
 use crate::modem::{Event, Received, Service};
@@ -14,6 +15,9 @@ use crate::protocol::{
     self, Activity, Connection, Context, Indication, Mailbox, NotQueued, Notice, Progress, Protocol, Request,
     Settings,
 };
+
+/// What a station that identifies early waits, in case it has more to send or to hear.
+const EARLY_IDENTITY_SAMPLES: u64 = ms(3000);
 
 /// Every protocol, in the order in which they are offered the transmitter.
 fn protocols() -> Vec<Box<dyn Protocol>> {
@@ -188,6 +192,27 @@ impl Link {
         }
     }
 
+    /// Whether it is transmitting or about to, so that the radio must not be retuned.
+    pub(crate) fn needs_frequency(&self) -> bool {
+        let is_keyed = self.mac.is_keyed() || self.mac.dial.is_held;
+        is_keyed || self.activity() > Activity::Idle || !self.has_signed_off()
+    }
+
+    /// Has any identification that is owed sent on this frequency, which a host is about to leave.
+    pub(crate) fn identify_soon(&mut self) {
+        if self.mac.timers.is_set(Identity::Due) && !self.mac.is_held && !self.needs_frequency() {
+            let due = self.mac.now() + EARLY_IDENTITY_SAMPLES;
+            plan_sign_off(&mut self.mac.timers, due);
+        }
+    }
+
+    /// Drops a call, or the answer to one, without another word: a host has taken the radio.
+    pub(crate) fn withdraw(&mut self) {
+        self.abort();
+        self.retire();
+        self.mac.withdraw();
+    }
+
     /// Drops everything, signs off without delay, and starts nothing more.
     pub(crate) fn shut_down(&mut self) {
         self.abort();
@@ -233,6 +258,7 @@ impl Link {
     pub(crate) fn handle_time(&mut self, now: u64) {
         self.mac.timers.now = now;
         self.mac.dial.is_off_list = !self.mac.dial.is_listed(&self.settings.frequencies_hz);
+        self.mac.duty.limit_percent = self.settings.duty_percent.into();
         self.view = (self.progress(), self.activity());
         self.first(|protocol, context| {
             protocol.handle_time(context);
@@ -267,7 +293,10 @@ impl Link {
             },
         };
         self.keyer = Some(keyer);
-        self.mac.key(&keying);
+        if !self.mac.key(&keying, self.protocols[keyer].level_db(), self.settings.timing) {
+            self.handle_sent(now, Outcome::Failed);
+            return None;
+        }
         Some(keying)
     }
 
@@ -299,6 +328,7 @@ impl Link {
         self.activity() == Activity::Idle
             && self.has_signed_off()
             && !mac.is_keyed()
+            && !mac.is_held
             && mac.is_clear()
             && !mac.timers.is_running(Access::Backoff)
             && is_in_place

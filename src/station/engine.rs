@@ -90,10 +90,16 @@ impl<'a> Engine<'a> {
         Ok(())
     }
 
-    /// Plays `audio` once, as a test, and fails if the radio or the sound card does.
-    pub fn run_test(mut self, audio: &[f32], stop: &Stop) -> Result<(), Error> {
+    /// Plays `audio` once, as a test, and fails if the radio or the sound card does. `midway` is called
+    /// when half of it has been played.
+    pub fn run_test(mut self, audio: &[f32], stop: &Stop, midway: impl FnOnce()) -> Result<(), Error> {
         self.obey(Command::Test(audio.to_vec()));
-        while self.driver.is_keyed() && !stop.is_asked() && self.step()? {}
+        let half_at = self.keyed.map_or(0, |keyed| keyed.until.saturating_sub(audio.len() as u64 / 2));
+        let mut midway = Some(midway);
+        while self.driver.is_keyed() && !stop.is_asked() && self.step()? {
+            let is_due = self.transmitter.is_keyed() && self.driver.now() >= half_at;
+            midway.take_if(|_| is_due).into_iter().for_each(|midway| midway());
+        }
         self.obey(Command::Cut);
         let card_fault = self.card_fault.take().map(crate::audio::Error::Device);
         self.ptt_fault.take().map(Error::from).or(card_fault.map(Error::from)).map_or(Ok(()), Err)
@@ -303,6 +309,7 @@ impl<'a> Engine<'a> {
             heard: self.heard.clone(),
             radio: self.services.radio.clone(),
             bulletin: self.services.operators.bulletin.clone(),
+            heat: self.link.mac.duty.heat(self.driver.now()),
             is_tuning: self.driver.is_tuning(),
             link: self.link.progress(),
             is_keyed: self.transmitter.is_keyed(),

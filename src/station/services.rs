@@ -52,11 +52,13 @@ impl<'a> Services<'a> {
                 feed.warn(format_args!("A host program's call was refused: the link belongs to {owner}."));
             }
         }
-        vara::choose_calls(self.vara.as_ref(), self.operators.answers_on(), &mut link.settings);
+        let operators = self.operators.answers_on().filter(|_| !self.is_held());
+        vara::choose_calls(self.vara.as_ref(), operators, &mut link.settings);
         if let Some(ardop) = &mut self.ardop {
             commands.extend(ardop.serve(link, now));
             ardop.remarks.drain(..).for_each(|remark| feed.log(remark));
         }
+        link.mac.is_held = self.is_held();
         commands
     }
 
@@ -131,6 +133,12 @@ impl<'a> Services<'a> {
                 })
             }
         }
+    }
+
+    /// Whether a host has stopped listening, as one does to retune the radio or lend it to another modem.
+    fn is_held(&self) -> bool {
+        self.vara.as_ref().is_some_and(vara::Server::has_taken_radio)
+            || self.ardop.as_ref().is_some_and(ardop::Server::has_taken_radio)
     }
 
     fn is_hosts(&self) -> bool {

@@ -11,6 +11,7 @@ use super::sight::Sight;
 use super::stream::Piece;
 use super::tally::Tally;
 use super::transcript::Line;
+use crate::mac::duty::Heat;
 use crate::modem::Event;
 use crate::modem::packet::Reception;
 use crate::protocol::{BulletinReport, Progress};
@@ -99,6 +100,8 @@ pub struct StationStatus {
     pub radio: Option<RadioStatus>,
     #[serde(default)]
     pub bulletin: Option<BulletinReport>,
+    #[serde(default)]
+    pub heat: Heat,
 }
 
 /// What is known of the radio.

@@ -5,6 +5,7 @@ use std::time::{Duration, Instant};
 
 use super::audio_io::AudioIo;
 use crate::dsp::level::from_db;
+use crate::dsp::samples;
 use crate::radio::{self, Ptt};
 
 pub struct Transmitter {
@@ -41,7 +42,12 @@ impl Transmitter {
     /// Nothing is played if the radio cannot be keyed.
     pub fn start(&mut self, io: &mut dyn AudioIo, mut audio: Vec<f32>) -> Result<(), radio::Error> {
         audio.iter_mut().for_each(|sample| *sample *= self.gain);
-        self.ptt.iter_mut().try_for_each(|ptt| ptt.set(true))?;
+        let spent = self.ptt.as_mut().map_or(Ok(Duration::ZERO), |ptt| ptt.set(true))?;
+        // The other station expects the signal one lead after the order, however slow the radio was.
+        // A pipe's time stands still meanwhile.
+        if io.latency_ms().is_some() {
+            audio.drain(..samples(spent.as_secs_f64()).min(audio.len()));
+        }
         self.keyed_at = Some(Instant::now());
         io.play(audio);
         Ok(())
@@ -55,6 +61,6 @@ impl Transmitter {
     pub fn stop(&mut self, io: &mut dyn AudioIo) -> Result<(), radio::Error> {
         io.stop();
         self.keyed_at = None;
-        self.ptt.iter_mut().try_for_each(|ptt| ptt.set(false))
+        self.ptt.iter_mut().try_for_each(|ptt| ptt.set(false).map(drop))
     }
 }

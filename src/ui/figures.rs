@@ -11,6 +11,7 @@ use super::bars::chart;
 use super::model::Model;
 use super::theme::{Ink, Theme};
 use crate::dsp::seconds;
+use crate::mac::duty::Heat;
 use crate::protocol::Phase;
 use crate::station::sight::Fate;
 use crate::station::tally::{BlockCounts, ErrorCount};
@@ -126,7 +127,9 @@ pub fn signal(area: Rect, buffer: &mut Buffer, model: &Model, theme: Theme) {
 /// The link, for a station; the test pattern's errors, for a monitor; then the stations heard.
 pub fn link(area: Rect, buffer: &mut Buffer, model: &Model, theme: Theme) {
     let (status, mut sheet) = (&model.status, Sheet::new(theme));
-    let inside = theme.panel(area, buffer, if status.station.is_some() { "Link" } else { "Traffic" }, "");
+    let remark = status.station.as_ref().map(heat).unwrap_or_default();
+    let inside =
+        theme.panel(area, buffer, if status.station.is_some() { "Link" } else { "Traffic" }, &remark);
     match &status.station {
         Some(station) => link_rows(&mut sheet, station, model, inside),
         None => {
@@ -155,6 +158,13 @@ pub fn link(area: Rect, buffer: &mut Buffer, model: &Model, theme: Theme) {
         sheet.label(&format!(" {} ago", clock(seconds(status.now.saturating_sub(*at)))));
     }
     sheet.render(inside, buffer);
+}
+
+fn heat(station: &StationStatus) -> String {
+    let Heat { keyed_percent, mean_power_percent, level_db } = station.heat;
+    let is_lowered = station.link.phase != Phase::Idle && level_db < -0.5;
+    let level = if is_lowered { format!(" {level_db:.0}dB") } else { String::new() };
+    format!("keyed {keyed_percent:.0}% power {mean_power_percent:.0}%{level}")
 }
 
 fn link_rows(sheet: &mut Sheet, station: &StationStatus, model: &Model, area: Rect) {

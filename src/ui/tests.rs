@@ -60,6 +60,7 @@ fn everything_is_on_an_80_by_24_screen_without_colour_or_control_codes() {
         " dB",
         "accepted 1",
         "·hello",
+        "keyed 0% power 0%",
         "Goodput",
         "Queue",
         "Heard",

@@ -69,11 +69,24 @@ fn an_unanswered_call_exits_with_one() {
 }
 
 #[test]
+#[cfg(target_os = "linux")]
+fn setup_tries_a_low_drive_first_on_a_config_that_names_none() {
+    let (desk, port) = (Desk::new(), free_ports());
+    desk.write("own.toml", "call = 'N0AAA'\n");
+    desk.write("answers", "\nnull\n\n\n\ny\n\n");
+    let mut setup = desk.command(&format!("codem setup --config own.toml --rigctld :{port} --flrig :{port}"));
+    let said = String::from_utf8(succeed(setup.stdin(File::open(desk.path("answers")).unwrap()))).unwrap();
+    assert!(said.contains("Enter keeps -20 dB") && said.contains("did not confirm"), "{said}");
+}
+
+#[test]
 fn tune_plays_a_timed_tone_at_the_drive_level() {
     let desk = Desk::new();
     desk.write("in", vec![0; 24_000 * 5]);
     let mut tune = desk.command("codem tune --audio pipe --seconds 2 --drive-db -6");
-    let audio = decode_samples(&succeed(tune.stdin(File::open(desk.path("in")).unwrap())));
+    let output = tune.stdin(File::open(desk.path("in")).unwrap()).output().unwrap();
+    assert!(output.status.success() && String::from_utf8_lossy(&output.stderr).contains("did not confirm"));
+    let audio = decode_samples(&output.stdout);
     let sounding = audio.chunks(120).filter(|piece| piece.iter().any(|&sample| sample > 0.1)).count();
     assert!(
         sounding.abs_diff(200) <= 1 && (audio.iter().fold(0.0, |peak, x| x.max(peak)) - 0.451).abs() < 0.002

@@ -9,6 +9,8 @@ use crate::cli::{Failure, Outcome, tune};
 use crate::radio::{self, Found, Method};
 
 const TEST_S: f64 = 3.0;
+/// Low enough to overdrive no radio at the first try.
+pub const FIRST_DRIVE_DB: f64 = -20.0;
 /// What VOX needs at least: a leader to trip it, and the shortest usual hang time.
 const VOX_LEAD_MS: u32 = 200;
 const VOX_TAIL_MS: u32 = 300;
@@ -66,8 +68,8 @@ pub fn choose(dialogue: &Dialogue, options: &mut Options) -> Outcome {
 }
 
 /// Returns false if the operator wants to choose again.
-pub fn try_out(dialogue: &Dialogue, options: &mut Options) -> Outcome<bool> {
-    dialogue.say("\nDrive. The right level is the highest that does not move the radio's ALC.");
+pub fn try_out(dialogue: &Dialogue, options: &mut Options, starts_low: bool) -> Outcome<bool> {
+    dialogue.say(format_args!("\nDrive.\n{}", tune::DRIVE_ADVICE));
     let read = |answer: &str| within(-60.0, 0.0)(&answer.replace('−', "-"));
     let may_key = options.ptt != Method::Host && {
         dialogue.say(format_args!(
@@ -79,12 +81,16 @@ pub fn try_out(dialogue: &Dialogue, options: &mut Options) -> Outcome<bool> {
         options.drive_db = dialogue.ask("Drive in dB, from -60 to 0", &options.drive_db.to_string(), read)?;
         return Ok(true);
     }
+    if starts_low {
+        options.drive_db = options.drive_db.min(FIRST_DRIVE_DB);
+    }
     loop {
-        if let Err(Failure::Setup(problem) | Failure::NotDelivered(problem)) =
-            tune::transmit(options.clone(), TEST_S)
-        {
-            dialogue.say(format_args!("  That failed: {problem}."));
-            return Ok(!dialogue.confirm("Choose the PTT again?", true)?);
+        match tune::transmit(options.clone(), TEST_S) {
+            Ok(verdict) => dialogue.say(format_args!("  {verdict}")),
+            Err(Failure::Setup(problem) | Failure::NotDelivered(problem)) => {
+                dialogue.say(format_args!("  That failed: {problem}."));
+                return Ok(!dialogue.confirm("Choose the PTT again?", true)?);
+            }
         }
         let question =
             format!("Enter keeps {} dB. Or type a level to try, or n if it did not key", options.drive_db);

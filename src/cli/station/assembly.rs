@@ -13,7 +13,7 @@ use crate::mac::{Callsign, Timing};
 use crate::modem::packet::Modulator;
 use crate::modem::packet::PacketReceiver;
 use crate::protocol::{Settings, fits};
-use crate::radio::{self, Method, Ptt, Wiring};
+use crate::radio::{self, Method, Ptt, Switch, Wiring};
 use crate::stack::Link;
 use crate::station::audio_io::{AudioIo, CardNames, Cards, LockStep, Pipe};
 use crate::station::clock;
@@ -57,6 +57,9 @@ impl Options {
             groups: self.groups.clone(),
             frequencies_hz: self.frequencies.clone().unwrap_or_default().0,
             settle_ms: self.settle_ms,
+            duty_percent: self.duty_percent,
+            // VOX is set to trip at the full level.
+            lowers_level: !self.fixed_level && self.ptt != Method::Vox,
             compress: !self.no_compression,
             morse_id: self.morse_id,
             timing: Timing { lead_ms: self.lead_ms, tail_ms: self.tail_ms, latency_ms: 0 },
@@ -127,6 +130,7 @@ impl Options {
             device: self.ptt_device.clone(),
             inverted: self.ptt_invert,
             gpio: self.ptt_gpio,
+            lead: Duration::from_millis(self.lead_ms.into()),
             card: self.output.clone().or(self.audio.clone()).unwrap_or_default(),
         }
     }
@@ -137,17 +141,21 @@ impl Options {
         Ok(PostOffice::open(&post::folder(&self.inbox, callsigns[0]), callsigns[0], clock::unix_s(), seed))
     }
 
-    /// The way to the radio's dial, if there is one.
-    fn rig(&self) -> Option<Rig> {
+    /// The program that controls the radio, if there is one.
+    pub fn rig_server(&self) -> Option<Method> {
         let has_list = self.frequencies.as_ref().is_some_and(|listed| !listed.0.is_empty());
-        let method = match (self.ptt, &self.rigctld, &self.flrig) {
+        Some(match (self.ptt, &self.rigctld, &self.flrig) {
             (Method::Rigctld | Method::Flrig, ..) => self.ptt,
             (_, None, Some(_)) => Method::Flrig,
             (_, None, None) if !has_list => return None,
             _ => Method::Rigctld,
-        };
+        })
+    }
+
+    /// The way to the radio's dial, if there is one.
+    fn rig(&self) -> Option<Rig> {
         Some(Rig::new(
-            radio::open_cat(method, &self.wiring()),
+            radio::open_cat(self.rig_server()?, &self.wiring()),
             Some(self.swr_limit).filter(|&limit| limit > 0.0),
         ))
     }
@@ -156,7 +164,7 @@ impl Options {
     pub fn check_ptt(&self) -> Outcome {
         let is_server = matches!(self.ptt, Method::Rigctld | Method::Flrig);
         let switch = is_server.then(|| radio::open(&self.wiring())).transpose()?.flatten();
-        Ok(switch.map_or(Ok(()), |mut switch| switch.check())?)
+        Ok(switch.map_or(Ok(()), |mut switch| switch.check().map(drop))?)
     }
 
     /// The transmitter, and what the operator should be warned of.
@@ -167,9 +175,10 @@ impl Options {
         let (wiring, limit) = (self.wiring(), Duration::from_secs(self.key_limit_s));
         let mut warnings: Vec<String> = wiring.hazard().map(str::to_owned).into_iter().collect();
         let mut switch = radio::open(&wiring)?;
-        warnings
-            .extend(switch.as_mut().and_then(|switch| switch.check().err()).map(|error| format!("{error}.")));
-        let ptt = switch.map(|switch| Ptt::new(switch, limit, stop.clone())).transpose()?;
+        let check =
+            |switch: &mut Box<dyn Switch>| switch.check().unwrap_or_else(|error| Some(error.to_string()));
+        warnings.extend(switch.as_mut().and_then(check).map(|problem| format!("{problem}.")));
+        let ptt = switch.map(|switch| Ptt::new(switch, wiring.lead, limit, stop.clone())).transpose()?;
         Ok((Transmitter::new(ptt, self.drive_db as f32, self.ptt == Method::Vox, limit), warnings))
     }
 }

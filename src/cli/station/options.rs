@@ -128,6 +128,13 @@ pub struct Options {
     #[arg(long, value_name = "SECONDS", default_value_t = 60, help_heading = RADIO,
         value_parser = value_parser!(u64).range(35..=600))]
     pub key_limit_s: u64,
+    /// Key the radio for at most this share of any two minutes, from 10 to 100. A transfer otherwise
+    /// keys it about 90% of the time
+    #[arg(long, value_name = "PERCENT", default_value_t = 100, help_heading = RADIO, value_parser = duty_percent)]
+    pub duty_percent: u32,
+    /// Keep to --drive-db even while the other station hears more than the top speed needs
+    #[arg(long, help_heading = RADIO)]
+    pub fixed_level: bool,
 
     /// Send data in this mode instead of adapting to the channel
     #[arg(short, long, help_heading = LINK)]
@@ -224,6 +231,11 @@ impl Frequencies {
             Ok(Self(listed_hz))
         }
     }
+}
+
+fn duty_percent(text: &str) -> Result<u32, &'static str> {
+    let percent = text.trim().trim_end_matches('%').trim_end().parse().ok();
+    percent.filter(|percent| (10..=100).contains(percent)).ok_or("use a whole number from 10 to 100")
 }
 
 fn swr_limit(text: &str) -> Result<f32, &'static str> {

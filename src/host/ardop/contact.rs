@@ -166,6 +166,15 @@ impl Server {
         self.say(format_args!("TARGET {own}"));
     }
 
+    /// The host has said whether it listens. If not, a call that is being answered is left without a word.
+    pub(super) fn listen(&mut self, link: &mut Link) {
+        self.scan.listen(self.settings.is_listening);
+        if !self.settings.is_listening && self.stage() == Some(Stage::Answering) {
+            link.withdraw();
+            self.enter(Stage::Ending(None));
+        }
+    }
+
     /// Takes up an invitation.
     pub(super) fn upgrade(&mut self, bandwidth: Bandwidth, band: Band, link: &mut Link) {
         let Some(contact @ &mut Contact { stage: Stage::Dialling(tries), .. }) = self.contact.as_mut() else {

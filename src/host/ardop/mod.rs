@@ -18,6 +18,7 @@ use contact::Contact;
 use sockets::Sockets;
 
 use super::port::BindError;
+use super::scan::ScanHold;
 use super::vara::Moment;
 use crate::modem;
 use crate::protocol::ardop::{Ardop, Report, Settings, State};
@@ -40,6 +41,7 @@ pub struct Server {
     /// Whether the host keys the radio, so that nothing can be sent without it.
     host_keys: bool,
     contact: Option<Contact>,
+    scan: ScanHold,
     /// Whether what the host writes is being broadcast.
     is_broadcasting: bool,
     /// What the host was last told.
@@ -68,6 +70,7 @@ impl Server {
             receiver: Some(receiver),
             host_keys,
             contact: None,
+            scan: ScanHold::default(),
             is_broadcasting: false,
             state: State::Disconnected,
             is_busy: false,
@@ -79,6 +82,11 @@ impl Server {
 
     pub fn has_host(&self) -> bool {
         self.sockets.has_host()
+    }
+
+    /// Whether the host has said that nothing is to answer.
+    pub fn has_taken_radio(&self) -> bool {
+        self.scan.has_taken_radio()
     }
 
     /// Takes commands and moves data. Call it often, after handing over the link's notices, and
@@ -113,6 +121,11 @@ impl Server {
         self.tend_contact(link, blocks > 0);
         self.report_buffer(link, blocks);
         self.report_state(link);
+        if self.has_link() {
+            self.scan.forget();
+        } else if let Some(line) = self.scan.poll(link, now) {
+            self.say(line);
+        }
         commands
     }
 
@@ -141,6 +154,7 @@ impl Server {
     /// The other station is told, unless the host took the radio's key with it.
     fn lose_host(&mut self, link: &mut Link) -> Option<Command> {
         self.purge(link);
+        self.scan = ScanHold::default();
         self.settings =
             Settings { call: self.settings.call, grid: self.settings.grid, ..self.configured.clone() };
         self.drop_contact(link, self.host_keys);
@@ -161,6 +175,8 @@ impl Server {
         while let Some(report) = link.with(|ardop: &mut Ardop, _| ardop.poll_report()) {
             match report {
                 Report::Pending => self.say("PENDING"),
+                // Another station's call is over, but this one still needs the frequency.
+                Report::CancelPending if self.scan.is_holding() => {}
                 Report::CancelPending => self.say("CANCELPENDING"),
                 Report::Answering { caller, target, bandwidth, invitation } => {
                     self.answer(caller, target, bandwidth, invitation, link)

@@ -69,6 +69,7 @@ impl Server {
                 echo
             }
             "TWOTONETEST" => Err(NOT_FREE.into()),
+            "LISTEN" if value.is_some() => self.access(&name, value).inspect(|_| self.listen(link)),
             _ => self.access(&name, value),
         };
         match reply {

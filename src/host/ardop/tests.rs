@@ -50,6 +50,7 @@ impl Desk {
         }
         choose_calls(None, None, &mut link.settings);
         self.server.serve(link, Moment { samples: self.station.driver.now(), ..self.server.now });
+        link.mac.is_held = self.server.has_taken_radio();
         self.said += &String::from_utf8(arrived(&mut self.sockets[0])).unwrap();
         self.blocks.extend(arrived(&mut self.sockets[1]));
     }
@@ -244,4 +245,40 @@ fn what_is_queued_is_broadcast() {
     pair.run_until(12, |desks| {
         desks[1].got("FEC") == b"A bulletin in two frames" && desks[0].said.contains("NEWSTATE DISC")
     });
+}
+
+#[test]
+fn a_call_is_left_if_the_host_stops_listening_and_a_scan_is_held_for_other_keyings() {
+    let mut pair = Pair::new([Upgrade::Off; 2]);
+    pair.desks[1].ask("LISTEN TRUE");
+    pair.desks[0].ask("ARQCALL N0BBB-7 1");
+    pair.run_until(12, |desks| desks[1].said.contains("TARGET"));
+    pair.desks[1].ask("LISTEN FALSE");
+    pair.run_until(30, |desks| desks[0].said.contains("STATUS END ARQ CALL"));
+    assert!(!pair.desks[1].said.contains("\rCONNECTED") && pair.desks[1].said.contains("CANCELPENDING"));
+
+    pair.desks[1].ask("LISTEN TRUE");
+    pair.desks[1].said.clear();
+    pair.desks[1].station.link.send_cq();
+    pair.run_until(30, |desks| {
+        assert!(!desks[1].station.is_keyed() || desks[1].said.starts_with("PENDING\r"));
+        desks[1].said.contains("CANCELPENDING")
+    });
+}
+
+#[test]
+fn a_sender_rests_between_frames_under_a_duty_limit() {
+    let (mut pair, data) = (Pair::new([Upgrade::Off; 2]), random_bytes(700, 1));
+    pair.desks[0].station.link.settings.duty_percent = 25;
+    pair.desks[0].ask("ARQBW 500MAX");
+    pair.desks[0].ask("ARQCALL N0BBB-7 5");
+    pair.run_until(30, |desks| desks[0].said.contains("\rCONNECTED"));
+    pair.desks[0].write(&data);
+    let (mut steps, mut keyed_steps) = (0, 0);
+    pair.run_until(120, |desks| {
+        (steps, keyed_steps) = (steps + 1, keyed_steps + u32::from(desks[0].station.is_keyed()));
+        desks[1].got("ARQ") == data
+    });
+    // Without the limit it is keyed four fifths of the time. The first seconds need no rest.
+    assert!(2 * keyed_steps < steps, "{keyed_steps} of {steps}");
 }

@@ -24,10 +24,16 @@ impl Server {
                 afterword = Some(format!("REGISTERED {}", names.join(" ")));
                 host.callsigns = calls;
             }
-            Command::Listen(is_on) => host.is_listening = is_on,
+            Command::Listen(is_on) => {
+                host.is_listening = is_on;
+                host.scan.listen(is_on);
+            }
             Command::Chat(is_on) => {
                 host.is_chatting = is_on;
-                host.is_listening |= is_on;
+                if is_on {
+                    host.is_listening = true;
+                    host.scan.listen(true);
+                }
             }
             Command::Connect(calls) => {
                 self.dial(calls, link);
@@ -48,7 +54,7 @@ impl Server {
             Command::Bandwidth(hz) => {
                 host.bandwidth_hz = hz;
                 link.settings.band = if hz == 500 { Band::Narrow } else { self.configured.band };
-                link.settings.allows_2700_hz = hz == 2750;
+                link.settings.allows_2700_hz = hz == 2750 && self.configured.allows_2700_hz;
             }
             Command::Compression(is_on) => link.settings.compress = is_on && self.configured.compress,
             Command::MorseId(is_on) => link.settings.morse_id = is_on || self.configured.morse_id,

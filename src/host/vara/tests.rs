@@ -4,7 +4,7 @@ use std::net::TcpStream;
 use super::*;
 use crate::dsp::seconds;
 use crate::host::port::testing::{WEB_REQUESTS, arrived, connect, is_closed};
-use crate::protocol::{Ending, Phase};
+use crate::protocol::{Ending, Phase, Request};
 use crate::stack::tests::air::Air;
 use crate::testing::random_bytes;
 
@@ -16,6 +16,7 @@ struct Bench {
     data: TcpStream,
     started: Instant,
     requests: Vec<stack::Command>,
+    is_for_host: bool,
 }
 
 impl Bench {
@@ -25,7 +26,15 @@ impl Bench {
         air.stations[0].link.settings.answers.clear();
         let server = Server::bind(anywhere, anywhere, &air.stations[0].link.settings, false).unwrap();
         let [commands, data] = [&server.port, &server.data.port].map(|port| connect(port.address()));
-        let mut bench = Self { air, server, commands, data, started: Instant::now(), requests: Vec::new() };
+        let mut bench = Self {
+            air,
+            server,
+            commands,
+            data,
+            started: Instant::now(),
+            requests: Vec::new(),
+            is_for_host: true,
+        };
         bench.step();
         bench
     }
@@ -34,10 +43,11 @@ impl Bench {
     fn step(&mut self) -> Vec<String> {
         (0..10).for_each(|_| self.air.step());
         let station = &mut self.air.stations[0];
-        station.notices.drain(..).for_each(|notice| self.server.handle_notice(&notice, true));
+        station.notices.drain(..).for_each(|notice| self.server.handle_notice(&notice, self.is_for_host));
         let wall = self.started + Duration::from_secs_f64(seconds(self.air.now));
         self.requests.extend(self.server.serve(&mut station.link, Moment { wall, samples: self.air.now }));
         choose_calls(Some(&self.server), None, &mut station.link.settings);
+        station.link.mac.is_held = self.server.has_taken_radio();
         let text = String::from_utf8(arrived(&mut self.commands)).unwrap();
         assert!(!text.contains('\n') && (text.is_empty() || text.ends_with('\r')));
         text.split_terminator('\r').map(str::to_owned).collect()
@@ -86,8 +96,8 @@ fn new_pats_rules_hold_for_fifty_kilobytes_at_the_slowest_rate() {
         .until("PUBLIC ON\rCWID ON\rCOMPRESSION TEXT\rMYCALL N0AAA-1\rLISTEN OFF\rVERSION\r", "VERSION ");
     assert_eq!(opening[..opening.len() - 1], ["OK", "OK", "OK", "OK", "REGISTERED N0AAA-1", "OK"]);
     let dial = bench.until("BW2750\rP2P SESSION\rCONNECT N0AAA-1 N0BBB\r", "CONNECTED");
-    assert_eq!(dial, ["OK", "OK", "OK", "CONNECTED N0AAA-1 N0BBB 2750", "LINK REGISTERED"]);
-    assert!(bench.air.stations[0].link.settings.allows_2700_hz);
+    assert_eq!(dial, ["OK", "OK", "OK", "CONNECTED N0AAA-1 N0BBB 2300", "LINK REGISTERED"]);
+    assert!(!bench.air.stations[0].link.settings.allows_2700_hz);
     upload_as_new_pat(&mut bench, &random_bytes(50_000, 1));
     assert_eq!(
         bench.until("DISCONNECT\r", "DISCONNECTED").iter().filter(|line| *line != "IAMALIVE").count(),
@@ -125,7 +135,8 @@ fn a_listening_host_gets_the_call_then_the_data_then_the_end() {
     let mut bench = Bench::new();
     bench.until("MYCALL N0XXX N0CCC\rBW500\rLISTEN ON\r", "OK");
     bench.air.send(1, 2, b"mail");
-    let lines = bench.until("", "CONNECTED");
+    let mut lines = bench.until("", "CONNECTED");
+    lines.dedup();
     assert_eq!(lines, ["PENDING", "CONNECTED N0BBB N0CCC 500", "LINK REGISTERED", lines[3].as_str()]);
     assert!(lines[3].starts_with("BITRATE (") && lines[3].ends_with(" bps RX"));
     assert_eq!(bench.until("", "DISCONNECTED"), ["DISCONNECTED"]);
@@ -218,15 +229,15 @@ fn nothing_of_a_link_or_call_is_sent_after_the_host_is_told_that_it_is_over() {
         ("CONNECT N0AAA N0ZZZ\r", "IAMALIVE", "DISCONNECT\r", "DISCONNECTED"),
         ("CONNECT N0AAA N0ZZZ\r", "IAMALIVE", "", "DISCONNECTED"),
         ("LISTEN ON\r", "CONNECTED", "", "DISCONNECTED"),
-        ("LISTEN OFF\r", "PENDING", "", "CANCELPENDING"),
+        ("", "PENDING", "", "CANCELPENDING"),
     ] {
         for (level_db, loss_percent) in [(18.0, 0), (-10.0, 0), (5.0, 25)] {
             let mut bench = Bench::new();
             (bench.air.level_db, bench.air.loss_percent) = (Box::new(move |_, _| level_db), loss_percent);
-            if let Some(state) = opening.strip_prefix("LISTEN ") {
+            if !opening.starts_with("CONNECT") {
                 bench.air.stations[0].link.settings.answers.push(Purpose::Files);
                 bench.air.stations[1].closes = true;
-                let purpose = if state == "ON\r" { Purpose::Stream } else { Purpose::Files };
+                let purpose = if opening.is_empty() { Purpose::Files } else { Purpose::Stream };
                 bench.air.stations[1].link.call("N0AAA".parse().unwrap(), purpose);
             }
             bench.until(&format!("CWID ON\r{opening}"), awaited);
@@ -316,4 +327,97 @@ fn a_host_that_half_closes_the_data_port_still_gets_its_data() {
 fn settings_that_vara_has_and_that_mean_nothing_here_are_accepted() {
     let lines = Bench::new().until("DRIVELEVEL -5\rRETRIES 10\rENCRYPTION OFF\r", "OK");
     assert_eq!(lines, ["OK"; 3]);
+}
+
+#[test]
+fn a_host_widens_the_signal_only_as_far_as_the_operator_allows() {
+    for (band, allows_2700_hz, told) in
+        [(Band::Narrow, false, 500), (Band::Wide, false, 2300), (Band::Wide, true, 2750)]
+    {
+        let mut bench = Bench::new();
+        (bench.server.configured.band, bench.server.configured.allows_2700_hz) = (band, allows_2700_hz);
+        let lines = bench.until("BW2750\rCONNECT N0AAA N0BBB\r", "CONNECTED");
+        assert!(lines.contains(&format!("CONNECTED N0AAA N0BBB {told}")), "{lines:?}");
+        let settings = &bench.air.stations[0].link.settings;
+        assert_eq!((settings.band, settings.allows_2700_hz), (band, allows_2700_hz));
+    }
+}
+
+#[test]
+fn nothing_answers_while_the_host_has_stopped_listening() {
+    let own = "N0AAA".parse().unwrap();
+    let bulletin = crate::protocol::Bulletin {
+        name: "news".into(),
+        group: String::new(),
+        payload: random_bytes(300, 1),
+        wants_replies: true,
+        level_db: None,
+        limit_s: None,
+    };
+    for request in [
+        Request::Call { caller: "N0BBB".parse().unwrap(), callee: own, purpose: Purpose::Files, nonce: None },
+        Request::Ping(own),
+        Request::FindRoute { path: vec!["N0BBB".parse().unwrap(), own], is_near: true },
+        Request::Bulletins(vec![bulletin]),
+    ] {
+        for is_on in [true, false] {
+            let mut bench = Bench::new();
+            bench.air.stations[0].link.settings.answers.push(Purpose::Files);
+            bench.until(if is_on { "LISTEN ON\r" } else { "LISTEN OFF\r" }, "OK");
+            assert_eq!(bench.air.stations[0].link.may_start(), is_on, "the outbox");
+            bench.air.stations[1].link.request(&request).unwrap();
+            let lines: Vec<String> = (0..300).flat_map(|_| bench.step()).collect();
+            assert_eq!(!bench.air.stations[0].keyings.is_empty(), is_on, "{request:?}");
+            assert_eq!(lines.contains(&"PENDING".into()), is_on, "{request:?}");
+        }
+    }
+}
+
+#[test]
+fn a_call_is_left_without_a_word_if_the_host_stops_listening_just_after_pending() {
+    for purpose in [Purpose::Stream, Purpose::Files] {
+        let mut bench = Bench::new();
+        bench.air.stations[0].link.settings.answers.push(Purpose::Files);
+        bench.air.stations[1].link.call("N0AAA".parse().unwrap(), purpose);
+        bench.until("LISTEN ON\r", "PENDING");
+        let lines = bench.until("LISTEN OFF\r", "CANCELPENDING");
+        let keyings = bench.air.stations[0].keyings.len();
+        bench.air.run_for(700);
+        assert_eq!(lines, ["OK", "CANCELPENDING"]);
+        assert!(keyings <= 1 && bench.air.stations[0].keyings.len() == keyings);
+    }
+}
+
+#[test]
+fn a_scan_is_held_for_all_that_the_station_sends_and_is_then_released() {
+    let work: [fn(&mut Air); 3] = [
+        |air| {
+            (air.stations[1].to_write, air.stations[1].closes) = (random_bytes(40_000, 1), true);
+            air.stations[1].link.call("N0AAA".parse().unwrap(), Purpose::Files);
+        },
+        |air| air.send(0, 1, &random_bytes(40_000, 1)),
+        |air| air.stations[0].link.send_datagram(&random_bytes(4000, 1)).unwrap(),
+    ];
+    for start in work {
+        let mut bench = Bench::new();
+        bench.air.stations[0].link.settings.answers.push(Purpose::Files);
+        (bench.air.stations[0].reads, bench.is_for_host) = (true, false);
+        bench.until(&"LISTEN OFF\rLISTEN ON\r".repeat(3), "OK");
+        start(&mut bench.air);
+        let mut held_until = 0;
+        for _ in 0..3500 {
+            for line in bench.step() {
+                match line.as_str() {
+                    // LinBPQ's patience, with one second on each frequency.
+                    "PENDING" => held_until = bench.air.now + crate::dsp::ms(5000),
+                    "CANCELPENDING" => held_until = 0,
+                    _ => {}
+                }
+            }
+            assert!(!bench.air.stations[0].link.mac.is_keyed() || bench.air.now < held_until);
+        }
+        let station = &bench.air.stations[0];
+        assert!(held_until == 0 && seconds(station.keyings.last().unwrap().end) < 200.0);
+        assert!(station.link.is_finished());
+    }
 }

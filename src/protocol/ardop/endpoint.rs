@@ -24,6 +24,8 @@ const MOST_UNREAD: usize = 256;
 /// The station that answered a DISC or a ping lets the other identify first.
 const LATE_ID_SAMPLES: u64 = ms(3000);
 const BROADCAST_GAP_SAMPLES: u64 = ms(400);
+/// No frame lasts longer, with the usual leader. Under a duty limit, the sender waits for this much room.
+const LONGEST_FRAME_SAMPLES: u64 = ms(5800);
 
 /// The same station in the terms of the rest of the program, which has no SSIDs of other letters
 /// than T and R and no calls of two characters.
@@ -324,11 +326,17 @@ impl Protocol for Ardop {
             return self.keying(Errand::Answer, frame, context);
         }
         let session = self.live_session().filter(|session| !matches!(session.stage, Stage::Calling(..)))?;
+        if session.may_rest() {
+            context.burst_samples(LONGEST_FRAME_SAMPLES)?;
+        }
         let frame = session.poll(context.mac)?;
         self.keying(Errand::Session, frame, context)
     }
 
     fn poll_transmit(&mut self, context: &mut Context) -> Option<Keying> {
+        if self.activity() > Activity::Idle {
+            context.burst_samples(LONGEST_FRAME_SAMPLES)?;
+        }
         let timers = &context.mac.timers;
         let is_clear =
             context.mac.is_clear() || timers.has_expired(Timer::Patience) && !access::is_taken(timers);

@@ -276,6 +276,11 @@ impl Session {
         false
     }
 
+    /// Whether its next frame answers nothing, so that the other station will wait for it.
+    pub fn may_rest(&self) -> bool {
+        self.stage == Stage::Sending && self.reply.is_none()
+    }
+
     /// The frame that is due, if one is.
     pub fn poll(&mut self, mac: &mut Mac) -> Option<Frame> {
         // An idle sender whose IDLE has been answered need not wait with new data.

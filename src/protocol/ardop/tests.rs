@@ -71,7 +71,7 @@ impl Station {
             reply => reply.map(|keying| (keying, true)),
         };
         let Some((keying, is_own)) = keying else { return };
-        is_own.then(|| self.mac.key(&keying));
+        is_own.then(|| self.mac.key(&keying, 0.0, Timing::default()));
         self.unkeying = Some((now + keying.keyed_samples(Timing::default()), is_own));
         for (start, part) in keying.parts() {
             if let Part::Ardop(frame, _) = part {

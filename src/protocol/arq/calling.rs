@@ -7,7 +7,7 @@ use super::transport::{self, Word, class_like};
 use crate::dsp::ms;
 use crate::mac::access::Access;
 use crate::mac::setup::{Call, Setup};
-use crate::mac::{Mac, Timing};
+use crate::mac::{Mac, Part, Timing};
 use crate::modem::{Band, Burst, Control, Family, Mode};
 use crate::protocol::{Ending, Settings};
 
@@ -126,6 +126,11 @@ impl Calling {
     /// A mode as sturdy as the last try's, that every release reads.
     pub fn identity_mode(&self) -> Mode {
         Mode::for_poor(self.band, self.mode.rating().poor_db)
+    }
+
+    /// How long the next try is.
+    pub fn next_samples(&self) -> u64 {
+        Part::from(Setup::Call(self.call).emit(self.mode_of(self.tries))).samples()
     }
 
     pub fn poll(&mut self, settings: &Settings, mac: &mut Mac) -> Option<Burst> {

@@ -7,7 +7,7 @@ use crate::dsp::ms;
 use crate::mac::access::Access;
 use crate::mac::identity::{Identity, plan_sign_off};
 use crate::mac::setup::{Call, Setup};
-use crate::mac::{Callsign, Keying, Mac, Sent, Signature};
+use crate::mac::{Callsign, Keying, Mac, Purpose, Sent, Signature};
 use crate::modem::{Event, Family, HeardControl, Received, Service};
 use crate::protocol::{
     Activity, Connection, Context, Ending, NotQueued, Notice, Phase, Progress, Protocol, Request, narrower,
@@ -93,6 +93,12 @@ impl Protocol for Arq {
 
     /// A call is not given up in the middle of a try.
     fn handle_time(&mut self, context: &mut Context) {
+        let is_barred = |session: &Session| !is_answered(session.terms.call, context);
+        if self.told == Told::Pending && context.mac.is_held && self.session.as_ref().is_some_and(is_barred) {
+            self.end_session(Ending::Aborted, context);
+            self.retire();
+            context.mac.withdraw();
+        }
         if let Some(session) = self.session.as_mut().filter(|_| self.told != Told::Ended) {
             session.handle_time(&mut context.mac.timers);
         }
@@ -113,7 +119,7 @@ impl Protocol for Arq {
         };
         let identifies = self.told != Told::Ended && context.mac.timers.has_expired(Identity::Due)
             || session.is_about_to_close();
-        let parts = session.poll(identifies.then(|| signature(session).parts()), &mut context.mac.timers);
+        let parts = session.poll(identifies.then(|| signature(session).parts()), context.mac);
         let keying = parts.map(|parts| Keying { parts, signature: signature(session) });
         self.was_calling = false;
         self.report(context);
@@ -122,6 +128,9 @@ impl Protocol for Arq {
 
     fn poll_transmit(&mut self, Context { mac, settings, .. }: &mut Context) -> Option<Keying> {
         let calling = self.calling.as_mut()?;
+        if mac.duty.is_limited() {
+            mac.burst_samples(calling.next_samples(), settings.timing)?;
+        }
         let parts = vec![calling.poll(settings, mac)?.into()];
         self.was_calling = true;
         let signature = Signature {
@@ -131,6 +140,10 @@ impl Protocol for Arq {
             ardop: None,
         };
         Some(Keying { parts, signature })
+    }
+
+    fn level_db(&self) -> f32 {
+        self.session.as_ref().filter(|_| !self.was_calling).map_or(0.0, Session::level_db)
     }
 
     fn handle_sent(&mut self, sent: Sent, Context { mac, settings, .. }: &mut Context) {
@@ -207,6 +220,11 @@ impl Connection for Arq {
     }
 }
 
+/// A host that has stopped listening has silenced the inbox too. Calls for a stream have their own switch.
+fn is_answered(call: Call, Context { mac, settings, .. }: &Context) -> bool {
+    settings.answers_call(call.callee, call.purpose) && (call.purpose == Purpose::Stream || !mac.is_held)
+}
+
 impl Arq {
     /// Says whether the call is answered.
     fn handle_call(&mut self, call: Call, burst: &Received, context: &mut Context) -> bool {
@@ -229,7 +247,7 @@ impl Arq {
             may_answer = true;
         }
         let is_on_the_air = self.calling.as_ref().is_some_and(Calling::has_started);
-        let is_wanted = !is_on_the_air && settings.answers_call(call.callee, call.purpose);
+        let is_wanted = !is_on_the_air && is_answered(call, context);
         if !may_answer || !is_crossing && !is_wanted {
             return false;
         }

@@ -295,13 +295,13 @@ impl Selector {
         })
     }
 
-    /// The next burst. `outbound` must have data and nothing in flight.
-    pub fn next_burst(&self, outbound: &mut Outbound, combine: bool) -> Burst {
+    /// The next burst, which if it is fresh lasts `longest_samples` at most. `outbound` must have data and nothing in flight.
+    pub fn next_burst(&self, outbound: &mut Outbound, combine: bool, longest_samples: u64) -> Burst {
         let mode = self.mode();
         let repeat_mode = self.repeat_mode(outbound, mode).filter(|_| combine);
         repeat_mode
             .and_then(|mode| outbound.repeat(mode))
-            .unwrap_or_else(|| outbound.fresh(mode, self.payload_bytes(mode)))
+            .unwrap_or_else(|| outbound.fresh(mode, self.payload_bytes(mode, longest_samples)))
     }
 
     /// Incremental redundancy is worth sending while, with it, the failed blocks should add up to enough.
@@ -318,7 +318,7 @@ impl Selector {
     }
 
     /// The payload of the longest burst worth risking.
-    fn payload_bytes(&self, mode: Mode) -> usize {
+    fn payload_bytes(&self, mode: Mode, longest_samples: u64) -> usize {
         let is_proven = self.proven_db.is_some_and(|proven_db| need_db(mode) <= proven_db + PROBE_ABOVE_DB);
         let limit_samples = if self.pinned.is_some() || is_proven && self.misses == 0 {
             LONGEST_BURST_SAMPLES
@@ -326,7 +326,7 @@ impl Selector {
             PROBE_SAMPLES.max(PROBE_PREAMBLES * mode.class().samples() as u64).min(LONGEST_BURST_SAMPLES)
         };
         let mut payload_bytes = mode.packet_bytes();
-        while mode.burst_samples(payload_bytes) as u64 > limit_samples
+        while mode.burst_samples(payload_bytes) as u64 > limit_samples.min(longest_samples)
             && payload_bytes > 4 * segment::HEADER_BYTES
         {
             payload_bytes -= payload_bytes.div_ceil(8);

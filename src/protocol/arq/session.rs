@@ -106,6 +106,8 @@ struct Said {
     /// `Close`s since the other station last sent data.
     closes: u32,
     is_last_word: bool,
+    /// Whether its data has been waiting for the transmitter to rest.
+    has_rested: bool,
     account: Account,
 }
 
@@ -157,6 +159,7 @@ impl Session {
                 mode: None,
                 closes: 0,
                 is_last_word: false,
+                has_rested: false,
                 account: Account::default(),
             },
             turnaround: Turnaround::default(),
@@ -184,6 +187,15 @@ impl Session {
     /// A mode in which the other station will surely hear an identification.
     pub fn identity_mode(&self) -> Mode {
         self.transport.identity_modes()[0]
+    }
+
+    /// How far from the drive level it transmits.
+    pub fn level_db(&self) -> f32 {
+        if self.terms.settings.lowers_level && self.ending().is_none() {
+            self.transport.level_db()
+        } else {
+            0.0
+        }
     }
 
     pub fn write(&mut self, data: &[u8]) -> usize {

@@ -59,6 +59,8 @@ impl Listener {
 
     pub fn poll(&mut self, context: &mut Context) -> Option<Keying> {
         let (timers, now) = (&context.mac.timers, context.mac.now());
+        // By the time a host gives the radio back, it may be on another frequency.
+        self.reply.take_if(|_| context.mac.is_held);
         let (poll, report) = self.reply.take_if(|_| !timers.is_running(Slot))?;
         let may_send = now <= timers.get(Slot)? + LATEST_SAMPLES && !timers.is_running(Access::OtherLink);
         let keying = context.frame(REPORT, report.emit(), poll.reach).filter(|_| may_send)?;

@@ -18,7 +18,7 @@ use sender::Sender;
 use super::{Activity, Context, Indication, NotQueued, Protocol, Request};
 use crate::mac::access::Access;
 use crate::mac::frame::{Frame, Reach};
-use crate::mac::{Callsign, Keying, Sent};
+use crate::mac::{Callsign, Keying, Part, Sent};
 use crate::modem::{Event, Received};
 
 const MAX_WAITING: usize = 32;
@@ -95,8 +95,10 @@ impl Protocol for Bulletins {
         }
         let may_start = context.mac.is_clear() && !context.mac.timers.is_running(Access::Backoff);
         if let Some(line) = self.lines.front().filter(|_| may_start) {
+            let keying = context.frame(LINE, line.emit(), Reach::Usual)?;
+            context.burst_samples(keying.parts.iter().map(Part::samples).sum())?;
             self.on_air = Some(OnAir::Line);
-            return context.frame(LINE, line.emit(), Reach::Usual);
+            return Some(keying);
         }
         let keying = self.senders.front_mut()?.poll(may_start, context);
         self.on_air = keying.is_some().then_some(OnAir::Bulletin);

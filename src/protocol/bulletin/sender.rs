@@ -181,6 +181,8 @@ impl Sender {
         if timers.is_running(Due) || timers.is_running(Access::Hold) || !has_channel && !may_start {
             return None;
         }
+        // Listeners wait less long than the far end of a link, so bursts and their rests are shorter.
+        let room_samples = context.burst_samples(3 * BURST_SAMPLES.start())? / 3 * 2;
         self.round.take().into_iter().for_each(|round| self.plan(&round));
         let owed_samples = self.owed_samples.min(self.limit_samples.saturating_sub(self.sent_samples));
         if owed_samples == 0 {
@@ -189,7 +191,7 @@ impl Sender {
             self.on_air = Some(Step::Poll(poll));
             return keying;
         }
-        let even_samples = owed_samples / owed_samples.div_ceil(*BURST_SAMPLES.end());
+        let even_samples = owed_samples / owed_samples.div_ceil(room_samples.clamp(1, *BURST_SAMPLES.end()));
         let header = self.header(self.level_db, even_samples.max(*BURST_SAMPLES.start()));
         self.on_air = Some(Step::Burst(header));
         Some(Keying {

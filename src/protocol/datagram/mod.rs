@@ -136,11 +136,14 @@ impl Protocol for Datagrams {
 
     fn poll_transmit(&mut self, Context { mac, settings, .. }: &mut Context) -> Option<Keying> {
         let may_send = mac.is_clear() || settings.datagrams_ignore_busy && !access::is_taken(&mac.timers);
-        let (call, Mac { timers, random, .. }) = (*settings.callsigns.first().filter(|_| may_send)?, mac);
+        let call = *settings.callsigns.first().filter(|_| may_send)?;
         if self.activity() == Activity::Idle {
-            timers.stop(timers.has_expired(Timer::Slot).then_some(Timer::Slot));
+            mac.timers.stop(mac.timers.has_expired(Timer::Slot).then_some(Timer::Slot));
             return None;
         }
+        let least_samples = if mac.duty.is_limited() { self.first_samples(settings, mac.now()) } else { 0 };
+        let longest_samples = mac.burst_samples(least_samples, settings.timing)?.min(KEYING_SAMPLES);
+        let Mac { timers, random, .. } = mac;
         // Only one station owes an acknowledgement, so as in AX.25 2.2 it need not contend for a slot.
         if !timers.has_expired(Timer::Acknowledgement) && !self.wins_slot(timers, random) {
             return None;
@@ -148,12 +151,9 @@ impl Protocol for Datagrams {
         let (band, now) = (settings.widest_band(), timers.now);
         let mode = self.path.mode(band, now, |mode| mode.burst_samples(1) as u64);
         timers.stop([Timer::Echo, Timer::Acknowledgement]);
-        let parts = match settings.packet {
-            Some(packet) => self.next_packets(Modulator {
-                preamble_s: self.preamble_s.unwrap_or(packet.preamble_s),
-                ..packet
-            }),
-            None => self.next_bursts(self.mode(settings, band, now), random),
+        let parts = match self.modulator(settings) {
+            Some(modulator) => self.next_packets(modulator, longest_samples),
+            None => self.next_bursts(self.mode(settings, band, now), longest_samples, random),
         };
         Some(Keying { parts, signature: Signature { call, mode, morse: settings.morse_id, ardop: None } })
     }
@@ -202,6 +202,12 @@ impl Datagrams {
         if settings.packet.is_some() && !FRAME_BYTES.contains(&(datagram.len() - 1)) {
             return Err(NotQueued::NotPacket);
         }
+        let is_too_long = |packet: Modulator| {
+            samples(packet.seconds(&[&datagram[1..]])) as u64 > settings.longest_audio_samples()
+        };
+        if self.modulator(settings).is_some_and(is_too_long) {
+            return Err(NotQueued::TooLong);
+        }
         if self.queue.len() == QUEUE_DATAGRAMS || self.queued_bytes() + datagram.len() > QUEUE_BYTES {
             return Err(NotQueued::QueueFull);
         }
@@ -211,17 +217,40 @@ impl Datagrams {
 
     fn mode(&self, settings: &Settings, band: Band, now: u64) -> Mode {
         let pinned = settings.datagram_mode.or(settings.mode).filter(|&mode| fits(mode, band));
-        pinned.unwrap_or_else(|| self.path.mode(band, now, |mode| self.airtime(mode)))
+        let mode = pinned.unwrap_or_else(|| self.path.mode(band, now, |mode| self.airtime(mode)));
+        // Under a low duty limit, a full burst of the slowest modes could never be sent.
+        let is_brief =
+            |mode: &Mode| mode.burst_samples(mode.packet_bytes()) as u64 <= settings.longest_audio_samples();
+        let faster = Mode::ladder(mode.band()).filter(|other| other.net_bps() >= mode.net_bps());
+        std::iter::once(mode).chain(faster).find(is_brief).unwrap_or(mode)
     }
 
-    fn next_packets(&mut self, modulator: Modulator) -> Vec<Part> {
+    fn modulator(&self, settings: &Settings) -> Option<Modulator> {
+        let packet = settings.packet?;
+        Some(Modulator { preamble_s: self.preamble_s.unwrap_or(packet.preamble_s), ..packet })
+    }
+
+    /// About how long the first burst or packet that is waiting lasts.
+    fn first_samples(&self, settings: &Settings, now: u64) -> u64 {
+        match (self.bursts.front(), self.queue.front(), self.modulator(settings)) {
+            (Some((burst, _)), ..) => Part::from(burst.clone()).samples(),
+            (_, Some((datagram, _)), Some(packet)) => samples(packet.seconds(&[&datagram[1..]])) as u64,
+            (_, Some((datagram, _)), None) => {
+                let mode = self.mode(settings, settings.widest_band(), now);
+                mode.burst_samples((datagram.len() + 1).min(mode.packet_bytes())) as u64
+            }
+            _ => 0,
+        }
+    }
+
+    fn next_packets(&mut self, modulator: Modulator, longest_samples: u64) -> Vec<Part> {
         let frames: Vec<&[u8]> = self.queue.iter().map(|(datagram, _)| &datagram[1..]).collect();
-        let fits = |&count: &usize| samples(modulator.seconds(&frames[..count])) as u64 <= KEYING_SAMPLES;
+        let fits = |&count: &usize| samples(modulator.seconds(&frames[..count])) as u64 <= longest_samples;
         self.packets_on_air = (1..=frames.len()).take_while(fits).last().unwrap_or(1);
         vec![Part::Audio(modulator.transmit(&frames[..self.packets_on_air]))]
     }
 
-    fn next_bursts(&mut self, mode: Mode, random: &mut Sequence) -> Vec<Part> {
+    fn next_bursts(&mut self, mode: Mode, longest_samples: u64, random: &mut Sequence) -> Vec<Part> {
         let (mut parts, mut samples) = (Vec::new(), 0);
         self.last_keying.clear();
         loop {
@@ -229,7 +258,7 @@ impl Datagrams {
                 // A datagram is cut into bursts only when its first goes out, in the mode of that time.
                 let Some((datagram, ticket)) = self.queue.front() else { break };
                 let bursts = fragment(datagram, random.word() as u8, mode);
-                if !parts.is_empty() && samples + Part::from(bursts[0].clone()).samples() > KEYING_SAMPLES {
+                if !parts.is_empty() && samples + Part::from(bursts[0].clone()).samples() > longest_samples {
                     break;
                 }
                 let last = bursts.len() - 1;
@@ -240,7 +269,7 @@ impl Datagrams {
             let burst = &self.bursts[parts.len()].0;
             let part = Part::from(burst.clone());
             samples += part.samples();
-            if samples > KEYING_SAMPLES && !parts.is_empty() {
+            if samples > longest_samples && !parts.is_empty() {
                 break;
             }
             self.last_keying.push(burst.clone());

@@ -99,6 +99,9 @@ impl Protocol for Frequencies {
             self.scanner.rest(now);
             self.mover = self.mover.take().or_else(|| Mover::new(std::mem::take(&mut self.sounds), context));
             self.mover.as_mut().and_then(|mover| mover.handle_time(context))
+        } else if context.mac.is_held && is_idle {
+            // A host has the radio.
+            None
         } else if context.mac.dial.is_scanning && !context.link.is_ardop {
             self.scanner.handle_time(context)
         } else {

@@ -106,7 +106,7 @@ impl Protocol for Pings {
         let comb = self.measure_comb(samples.end, mode.band(), sounding.offset_hz);
         let heard = sounding.with(comb.passband_hz, comb.distortion_db);
         let Some(there) = frame.heard else {
-            let is_free = !access::is_reserved(&context.mac.timers);
+            let is_free = !access::is_reserved(&context.mac.timers) && !context.mac.is_held;
             let is_in_time = context.mac.timers.now < due + LATEST_ANSWER_SAMPLES;
             return (is_free && is_in_time).then(|| self.answer(frame, mode, heard, context)).flatten();
         };
@@ -173,6 +173,10 @@ impl Pings {
         }
         let (from, mode) =
             (*settings.callsigns.first()?, mode_of(TRIES[asking.tries], settings.widest_band()));
+        context.mac.burst_samples(
+            mode.burst_samples(mode.packet_bytes().min(32)) as u64 + COMB_END_SAMPLES,
+            settings.timing,
+        )?;
         (asking.tries, asking.nonce, asking.mode) =
             (asking.tries + 1, context.mac.random.word() as u8, Some(mode));
         let frame =
@@ -202,7 +206,9 @@ impl Pings {
         let (mut parts, signature) =
             (parts(frame, mode), Signature { call: ping.to, mode, morse: settings.morse_id, ardop: None });
         parts.extend(if signature.morse { signature.parts() } else { Vec::new() });
-        context.mac.allowance.spend(parts.iter().map(Part::samples).sum(), now).then_some(())?;
+        let samples = parts.iter().map(Part::samples).sum();
+        (context.mac.has_room(samples, settings.timing) && context.mac.allowance.spend(samples, now))
+            .then_some(())?;
         context.indicate(Indication::Ping(ping.from, PingEvent::Answered(heard)));
         Some(Keying { parts, signature })
     }

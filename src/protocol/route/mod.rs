@@ -146,6 +146,8 @@ impl Protocol for Routes {
 
     fn poll_transmit(&mut self, context: &mut Context) -> Option<Keying> {
         let (now, mac) = (context.mac.now(), &mut *context.mac);
+        // By the time a host gives the radio back, it may be on another frequency.
+        self.waiting.retain(|_| !mac.is_held);
         let next = (0..self.waiting.len()).min_by_key(|&index| self.waiting[index].due)?;
         mac.timers.set(Due, self.waiting[next].due);
         if mac.timers.is_running(Due) {

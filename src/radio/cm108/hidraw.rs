@@ -3,6 +3,7 @@
 
 use std::fs::{self, File};
 use std::io::Write;
+use std::os::unix::fs::{FileTypeExt, MetadataExt};
 use std::path::{Path, PathBuf};
 
 use super::chips::is_cm108;
@@ -23,7 +24,7 @@ impl Device {
         device.path(Path::new(CLASSES)).map(|_| device)
     }
 
-    pub fn write(&self, report: [u8; 5]) -> Result<(), Error> {
+    pub fn write(&mut self, report: [u8; 5]) -> Result<(), Error> {
         let path = self.path(Path::new(CLASSES))?;
         File::options().write(true).open(&path).and_then(|mut file| file.write_all(&report)).map_err(
             |error| {
@@ -45,6 +46,13 @@ impl Device {
 
     fn path(&self, classes: &Path) -> Result<PathBuf, Error> {
         match self {
+            // Opening a serial port to find out could key a radio. One that is missing is reported on writing.
+            Self::Named(path) if fs::metadata(path).is_ok_and(|file| !is_hidraw(&file)) => {
+                Err(Error(format!(
+                    "{} is not a CM108's device, such as /dev/hidraw0; for a serial port, use --ptt rts or dtr",
+                    path.display()
+                )))
+            }
             Self::Named(path) => Ok(path.clone()),
             Self::OnUsb(usb) => {
                 hidraw_of(classes, usb).ok_or("the PTT device is unplugged; check its cable".into())
@@ -71,6 +79,13 @@ pub fn list() -> Vec<(PathBuf, String)> {
         is_cm108(id("idVendor")?, id("idProduct")?).then_some((path, about))
     };
     members(Path::new(CLASSES), "hidraw").filter_map(describe).collect()
+}
+
+fn is_hidraw(file: &fs::Metadata) -> bool {
+    // The list of drivers is there even in a container that has no `/sys/dev`.
+    let (drivers, major) =
+        (fs::read_to_string("/proc/devices").unwrap_or_default(), file.rdev() >> 8 & 0xfff);
+    file.file_type().is_char_device() && drivers.lines().any(|line| line.trim() == format!("{major} hidraw"))
 }
 
 fn members(classes: &Path, class: &str) -> impl Iterator<Item = PathBuf> {

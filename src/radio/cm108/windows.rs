@@ -3,13 +3,14 @@
 use std::ffi::CString;
 use std::path::{Path, PathBuf};
 
-use hidapi::HidApi;
+use hidapi::{HidApi, HidDevice};
 
 use super::chips::is_cm108;
 use crate::radio::Error;
 
-/// A device's path, which stays the same for as long as it returns to the same socket.
-pub struct Device(CString);
+/// A device's path, which stays the same for as long as it returns to the same socket, and its
+/// handle. That is kept, because opening one lists every HID device, which can take seconds.
+pub struct Device(CString, Option<HidDevice>);
 
 impl Device {
     /// Windows does not say which sound card a HID device belongs to, so of several, one must be named.
@@ -23,13 +24,18 @@ impl Device {
             }
         };
         CString::new(path.to_string_lossy().as_bytes())
-            .map(Self)
+            .map(|path| Self(path, None))
             .map_err(|_| "--ptt-device is not a device's path".into())
     }
 
-    pub fn write(&self, report: [u8; 5]) -> Result<(), Error> {
-        let written =
-            HidApi::new().and_then(|api| api.open_path(&self.0)).and_then(|device| device.write(&report));
+    pub fn write(&mut self, report: [u8; 5]) -> Result<(), Error> {
+        if self.1.as_ref().is_some_and(|device| device.write(&report).is_ok()) {
+            return Ok(());
+        }
+        // It has not been opened yet, or has been unplugged since.
+        self.1 = None;
+        let opened = HidApi::new().and_then(|api| api.open_path(&self.0));
+        let written = opened.and_then(|device| self.1.insert(device).write(&report));
         written.map(drop).map_err(|error| {
             Error(format!("cannot write to the CM108 ({error}); check its cable and --ptt-device"))
         })

@@ -13,6 +13,11 @@ pub enum Line {
 pub trait Lines: Send {
     fn drive(&mut self, line: Line, high: bool) -> io::Result<()>;
 
+    /// Whether another program, which has the port for CAT, uses RTS for flow control.
+    fn has_flow_control(&self) -> bool {
+        false
+    }
+
     /// Whether the port is still there.
     fn is_present(&mut self) -> bool;
 }

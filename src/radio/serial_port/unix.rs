@@ -44,6 +44,14 @@ impl Lines for Port {
         })
     }
 
+    fn has_flow_control(&self) -> bool {
+        // SAFETY: as in `Port::open`.
+        unsafe {
+            let mut settings: libc::termios = std::mem::zeroed();
+            libc::tcgetattr(self.0.as_raw_fd(), &mut settings) == 0 && settings.c_cflag & libc::CRTSCTS != 0
+        }
+    }
+
     fn is_present(&mut self) -> bool {
         let mut bits: libc::c_int = 0;
         // SAFETY: the descriptor is open, and the request writes one `int`.
@@ -101,6 +109,8 @@ mod tests {
         });
         let _ours = Port::open(&path, true).unwrap();
         assert_eq!(settings(&hamlib, |_| {}).c_cflag, before.c_cflag | libc::HUPCL);
-        Port::open(&path, true).unwrap();
+        settings(&hamlib, |settings| settings.c_cflag |= libc::CRTSCTS);
+        assert!(Port::open(&path, false).unwrap().has_flow_control());
+        assert!(!Port::open(&path, true).unwrap().has_flow_control());
     }
 }

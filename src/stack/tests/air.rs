@@ -76,6 +76,8 @@ pub struct Frame {
     pub time: Range<u64>,
     pub part: Part,
     pub hz: Option<u64>,
+    /// From the drive level.
+    pub level_db: f32,
     /// Lost altogether, or with only its header left.
     is_lost: bool,
     is_ruined: bool,
@@ -320,6 +322,7 @@ impl Air {
                 time: start..end,
                 part: part.clone(),
                 hz,
+                level_db: self.stations[index].link.mac.duty.level_db(),
                 is_lost,
                 is_ruined,
             });
@@ -372,7 +375,7 @@ impl Air {
         let frame = &self.frames[number];
         let Part::Burst(transmission) = &frame.part else { return None };
         let (Range { start, end }, level_db) =
-            (frame.time.clone(), self.level(frame.from, listener, frame.time.start));
+            (frame.time.clone(), self.level(frame.from, listener, frame.time.start) + frame.level_db);
         let (class, band, rating) = match transmission {
             Transmission::Data(burst) => (burst.mode.class(), burst.mode.band(), burst.mode.rating()),
             Transmission::Harq(HarqBurst { header, .. }) => (
@@ -405,7 +408,7 @@ impl Air {
         {
             return None;
         }
-        let level_db = self.level(frame.from, listener, (start + end) / 2);
+        let level_db = self.level(frame.from, listener, (start + end) / 2) + frame.level_db;
         let snr_db = level_db - rating.papr_db;
         let quality = Quality { snr_db, effective_snr_db: Some(snr_db), ..Quality::default() };
         let burst = match transmission {

@@ -53,7 +53,9 @@ fn engine<'a>(audio: impl AudioIo + 'a, ptt: Option<Ptt>) -> Engine<'a> {
 #[test]
 fn after_ptt_has_failed_the_frame_and_the_identification_still_go_out() {
     let (fails, stop, mut tape) = (Arc::new(AtomicBool::new(true)), Stop::default(), Tape::default());
-    let ptt = Ptt::new(Box::new(Flaky(Arc::clone(&fails))), Duration::from_secs(600), stop.clone()).unwrap();
+    let ptt =
+        Ptt::new(Box::new(Flaky(Arc::clone(&fails))), Duration::ZERO, Duration::from_secs(600), stop.clone())
+            .unwrap();
     let mut engine = engine(LockStep::new(&mut tape), Some(ptt));
     engine.link.send_datagram(b"\0hello").unwrap();
     while engine.link.unlinked_bytes() > 0 {

@@ -138,6 +138,10 @@ impl Server {
     pub(super) fn tend_mail(&mut self, context: &mut Context) {
         let (Some(office), link) = (&mut self.office, &mut *context.link) else { return };
         office.handle_time(context.now, self.clock.unix_s(context.now));
+        let is_calling = matches!(link.progress().phase, Phase::Waiting | Phase::Calling);
+        if link.mac.is_held && is_calling && matches!(self.job, Some(Job { work: Work::Mail { .. }, .. })) {
+            link.withdraw();
+        }
         if let Some(Job {
             work: Work::Mail { patience: Some((since, samples)), .. }, is_linked: false, ..
         }) = &mut self.job

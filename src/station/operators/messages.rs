@@ -9,6 +9,7 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use crate::app::mail::PostId;
 use crate::app::propagation::Propagation;
 use crate::mac::Callsign;
+use crate::mac::duty::Heat;
 use crate::protocol::BulletinReport;
 use crate::station::logbook::PingResult;
 use crate::station::telemetry::{Control, RadioStatus};
@@ -270,6 +271,8 @@ pub struct Summary {
     pub total_bytes: u64,
     #[serde(flatten, default)]
     pub radio: RadioStatus,
+    #[serde(flatten, default)]
+    pub heat: Heat,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]

@@ -121,6 +121,7 @@ impl Server {
             done_bytes: transfer.as_ref().map_or(0, |transfer| transfer.done_bytes),
             total_bytes: transfer.as_ref().map_or(0, |transfer| transfer.total_bytes),
             radio: context.radio.cloned().unwrap_or_default(),
+            heat: context.link.mac.duty.heat(context.now),
             file: transfer.map(|transfer| transfer.name),
         }
     }

@@ -16,17 +16,57 @@ const DEFERENCE_SAMPLES: u64 = ms(20_000);
 /// A longer random wait would only be slower to find that a fade is over.
 const MOST_SCATTER_SAMPLES: u64 = ms(4000);
 const CLOSE_TRIES: u32 = 5;
+/// Under a duty limit, a burst waits until it can last this many words' lengths, within these bounds.
+/// A shorter one would be mostly preamble. It never waits for over a quarter of the share, or the
+/// words that keep the link alive could starve it.
+const LEAST_BURST_WORDS: u64 = 12;
+const LEAST_BURST_SAMPLES: (u64, u64) = (ms(2500), ms(14_000));
+
+/// What the duty limit allows now.
+#[derive(Clone, Copy)]
+struct Room {
+    has_word: bool,
+    /// The longest data burst, or `None` while data must wait.
+    burst_samples: Option<u64>,
+}
 
 impl Session {
     /// What to transmit now, if anything. `identity` is sent along if there is a turn to send it in.
-    pub fn poll(&mut self, identity: Option<Vec<Part>>, timers: &mut Timers) -> Option<Vec<Part>> {
-        let parts = self.choose(identity, timers)?;
+    pub fn poll(&mut self, mut identity: Option<Vec<Part>>, mac: &mut Mac) -> Option<Vec<Part>> {
+        let room = self.room(&mut identity, mac);
+        let parts = self.choose(identity, room, &mut mac.timers)?;
         parts.iter().filter(|_| self.peer.is_confirmed).for_each(|part| self.said.account.record(part));
         let pause = Some(self.turnaround.pause_samples).filter(|&samples| samples > 0);
         Some(pause.map(Part::Pause).into_iter().chain(parts).collect())
     }
 
-    fn choose(&mut self, identity: Option<Vec<Part>>, timers: &mut Timers) -> Option<Vec<Part>> {
+    /// An identification that does not fit yet is left for later, and data waits behind it.
+    fn room(&mut self, identity: &mut Option<Vec<Part>>, mac: &mut Mac) -> Room {
+        if !mac.duty.is_limited() || self.ending().is_some() {
+            return Room { has_word: true, burst_samples: Some(u64::MAX) };
+        }
+        let (timing, class_samples) = (self.terms.settings.timing, self.own_class().samples() as u64);
+        // With the pause before it and the gaps after.
+        let word_samples = class_samples + self.turnaround.pause_samples + ms(40);
+        let is_put_off = identity
+            .take_if(|parts| {
+                !mac.has_room(parts.iter().map(Part::samples).sum::<u64>() + 2 * word_samples, timing)
+            })
+            .is_some();
+        let worthwhile_samples = (LEAST_BURST_WORDS * class_samples)
+            .clamp(LEAST_BURST_SAMPLES.0, LEAST_BURST_SAMPLES.1)
+            .min(mac.duty.share_samples() / 4);
+        let least_samples = self.transport.least_burst_samples(&self.streams, worthwhile_samples);
+        let has_data = !self.streams.outbound.is_empty();
+        let burst_samples = (has_data && !is_put_off)
+            .then(|| mac.burst_samples(least_samples + word_samples, timing))
+            .flatten()
+            .map(|samples| samples.saturating_sub(word_samples));
+        self.said.has_rested |= has_data && burst_samples.is_none() && self.turns.turn() == Turn::Free;
+        Room { has_word: mac.has_room(word_samples, timing), burst_samples }
+    }
+
+    fn choose(&mut self, identity: Option<Vec<Part>>, room: Room, timers: &mut Timers) -> Option<Vec<Part>> {
         if let Turn::Reply(Prompt::Data { .. }) = self.turns.turn() {
             self.said.closes = 0;
         }
@@ -41,13 +81,15 @@ impl Session {
             {
                 return None;
             }
+            _ if !room.has_word => return None,
             Turn::Reply(prompt) => Some(prompt),
             _ if self.ending().is_some() || !self.is_confirmed() => return None,
-            Turn::Awaiting if !defers(timers) => return self.ask_again(),
-            Turn::Free if self.has_something_to_say(timers) && !defers(timers) => None,
+            Turn::Awaiting if !defers(timers) => return self.ask_again(room),
+            Turn::Free if self.has_something_to_say(room, timers) && !defers(timers) => None,
             _ => return None,
         };
         let is_drained = self.streams.outbound.is_empty();
+        let burst_samples = room.burst_samples.filter(|_| !is_drained && !self.peer.is_full);
         Some(match (prompt, identity) {
             (Some(Prompt::Call), _) if self.ending().is_none() => self.say(Kind::Accept),
             (_, identity) if self.is_about_to_close() => {
@@ -59,7 +101,11 @@ impl Session {
             _ if !self.is_confirmed() => self.say(Kind::Ack),
             (_, Some(identity)) => [self.say(Kind::Lead), identity, self.say(Kind::Ask)].concat(),
             _ if self.must_ask(prompt) => self.say(Kind::Ask),
-            _ if !is_drained && !self.peer.is_full => self.send_data(prompt),
+            _ if burst_samples.is_some() => self.send_data(prompt, burst_samples?),
+            // A `Lead` asks any release to wait for what follows. After an `Ack` it would ask again at once.
+            (Some(Prompt::Ask | Prompt::Close), _) if !is_drained && room.burst_samples.is_none() => {
+                self.say(Kind::Lead)
+            }
             _ if is_drained && self.stage == Stage::Closing && !self.peer.has_more => self.say(Kind::Close),
             (None | Some(Prompt::Accept), _) => self.say(Kind::Ask),
             _ if self.streams.inbound.is_full() => self.say(Kind::Full),
@@ -142,20 +188,31 @@ impl Session {
         self.streams.outbound.is_empty() && !self.peer.has_more && self.stage == Stage::Open
     }
 
-    fn has_something_to_say(&self, timers: &Timers) -> bool {
+    fn has_something_to_say(&self, room: Room, timers: &Timers) -> bool {
+        if !self.streams.outbound.is_empty() && room.burst_samples.is_none() {
+            // Words use up the share too, so the link is tested later than an idle one. But a station
+            // that has other frequencies would go looking for this one.
+            let extra = match self.terms.role {
+                _ if self.terms.settings.frequencies_hz.len() < 2 => self.terms.keep_alive_samples() * 2 / 5,
+                Role::Callee => self.window(),
+                Role::Caller => 0,
+            };
+            return timers.get(Timer::KeepAlive).is_some_and(|due| timers.now >= due + extra);
+        }
         let keeps_alive = self.terms.role == Role::Caller && timers.has_expired(Timer::KeepAlive);
         !self.streams.outbound.is_empty() || self.stage == Stage::Closing || keeps_alive
     }
 
-    fn ask_again(&mut self) -> Option<Vec<Part>> {
+    fn ask_again(&mut self, room: Room) -> Option<Vec<Part>> {
         self.turns.time_out();
         self.transport.handle_reply(false);
         if self.said.closes >= CLOSE_TRIES {
             self.end(Ending::Closed);
             return None;
         }
-        if self.said.closes == 0 && self.withdraw() {
-            return Some(self.send_data(None));
+        if let Some(longest_samples) = room.burst_samples.filter(|_| self.said.closes == 0 && self.withdraw())
+        {
+            return Some(self.send_data(None, longest_samples));
         }
         Some(self.say(if self.said.closes > 0 { Kind::Close } else { Kind::Ask }))
     }
@@ -182,7 +239,8 @@ impl Session {
     }
 
     /// The header of a burst can say that all was well; anything more needs a word in front.
-    fn send_data(&mut self, prompt: Option<Prompt>) -> Vec<Part> {
+    fn send_data(&mut self, prompt: Option<Prompt>, longest_samples: u64) -> Vec<Part> {
+        let has_rested = std::mem::take(&mut self.said.has_rested);
         let acknowledges = prompt == Some(Prompt::Data { is_whole: true });
         let is_enough = match prompt {
             Some(Prompt::Data { .. }) => acknowledges && !self.transport.has_news(),
@@ -198,7 +256,8 @@ impl Session {
             acknowledges,
             reply_class: self.transport.class(0),
             awaited_class,
-            is_unprompted: prompt.is_none(),
+            is_unprompted: prompt.is_none() && !has_rested,
+            longest_samples,
         };
         let (burst, mode) = self.transport.burst(&mut self.streams, flags);
         let is_in_time = awaited_class.is_none_or(|class| burst.class().samples() <= class.samples());

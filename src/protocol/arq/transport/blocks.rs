@@ -7,7 +7,7 @@ use crate::modem::{
     Announcement, Band, Control, Family, HeardControl, LengthClass, Mode, Quality, Rating, Received,
     Transmission,
 };
-use crate::protocol::arq::frame::{Kind, Receipt, Status, Tag};
+use crate::protocol::arq::frame::{Kind, Receipt, Status, Tag, segment};
 use crate::protocol::arq::outbound::Verdict;
 use crate::protocol::arq::rate::{Advisor, Selector, sturdier};
 use crate::protocol::{Settings, fits};
@@ -21,6 +21,7 @@ pub struct Blocks {
     /// What the other station was last advised, and the mode of its last data.
     advice: Option<Mode>,
     peer_mode: Option<Mode>,
+    last_burst_samples: u64,
 }
 
 pub fn word_of(status: Status) -> Word {
@@ -36,7 +37,16 @@ impl Blocks {
     pub fn new(band: Band, keys: Keys, settings: &Settings, quality: &Quality, rating: Rating) -> Self {
         let advisor = Advisor::new(band, quality, rating);
         let selector = Selector::new(band, settings.mode.filter(|&mode| fits(mode, band)), advisor.mode());
-        Self { band, keys, combine: settings.combine, advisor, selector, advice: None, peer_mode: None }
+        Self {
+            band,
+            keys,
+            combine: settings.combine,
+            advisor,
+            selector,
+            advice: None,
+            peer_mode: None,
+            last_burst_samples: 0,
+        }
     }
 
     fn parse(&self, streams: &Streams, control: &Control) -> Option<(Status, Receipt)> {
@@ -132,7 +142,7 @@ impl Transport for Blocks {
     }
 
     fn burst(&mut self, streams: &mut Streams, flags: Flags) -> (Transmission, Mode) {
-        let mut burst = self.selector.next_burst(&mut streams.outbound, self.combine);
+        let mut burst = self.selector.next_burst(&mut streams.outbound, self.combine, flags.longest_samples);
         let tag = Tag {
             more: streams.outbound.has_more(),
             acknowledges: flags.acknowledges,
@@ -140,7 +150,18 @@ impl Transport for Blocks {
         };
         burst.tag = tag.emit(self.keys.own);
         let mode = burst.mode;
-        (Transmission::Data(burst), mode)
+        let burst = Transmission::Data(burst);
+        self.last_burst_samples = burst.samples() as u64;
+        (burst, mode)
+    }
+
+    /// A repeat cannot be made shorter, nor can a burst of a few bytes.
+    fn least_burst_samples(&self, streams: &Streams, worthwhile_samples: u64) -> u64 {
+        let mode = self.selector.mode();
+        let [least, full] =
+            [4 * segment::HEADER_BYTES, mode.packet_bytes()].map(|bytes| mode.burst_samples(bytes) as u64);
+        let repeat = streams.outbound.failed().map_or(0, |_| self.last_burst_samples);
+        worthwhile_samples.max(least).min(full).max(repeat)
     }
 
     fn burst_bytes(&self) -> usize {

@@ -4,11 +4,13 @@
 
 mod path;
 mod plan;
+mod power;
 mod room;
 mod sender;
 mod word;
 
 use path::{Forecast, Observer};
+use power::Power;
 use room::{Advice, Room};
 use sender::Sender;
 use word::{MAKES_ROOM, Note, Report, digest};
@@ -46,6 +48,7 @@ pub struct Harq {
     /// The path from the other station, and the path to it.
     observer: Observer,
     forecast: Forecast,
+    power: Power,
     /// This station's neighbours, if both stations make room.
     room: Option<Room>,
     /// What the other station was last told of them.
@@ -88,6 +91,7 @@ impl Harq {
             doubtful: None,
             forecast: Forecast::new(observer.level_db(), observer.spread()),
             observer,
+            power: Power::default(),
             room: offers_room.then(Room::default),
             advised: Advice::default(),
             bauds: [Baud::of(band); 2],
@@ -180,6 +184,9 @@ impl Transport for Harq {
             self.observer.handle_start(&burst.quality);
         }
         self.peer_burst_samples = burst.announcement.end_sample - burst.announcement.start_sample;
+        if is_direct {
+            self.power.handle_report(note.level_db, Baud::of(self.band));
+        }
         let mut has_delivered = false;
         if note.acknowledges && is_direct {
             has_delivered = self.sender.handle_receipt(
@@ -218,13 +225,24 @@ impl Transport for Harq {
         );
         self.observer.handle_start(&heard.quality);
         self.is_led = report.kind == Kind::Lead;
+        // It asks when it has missed a reply, and then its report is an old one.
+        if report.kind == Kind::Ask {
+            self.power.restore();
+        }
         let is_asked_after = |(_, end): &(Receipt, u64)| {
             report.kind == Kind::Ask && heard.start_sample < end + ASKED_WITHIN_SAMPLES
         };
         if let Some((receipt, _)) = self.doubtful.take().filter(is_asked_after) {
             self.receipt = receipt;
         }
-        if report.kind != Kind::Abort && self.sender.is_of_flight(digest) {
+        let is_receipt = report.kind != Kind::Abort && self.sender.is_of_flight(digest);
+        let is_short = report.deficits != [word::Deficit::Nothing; OPEN_GROUPS];
+        if self.sender.is_in_flight() && (!is_receipt || is_short) {
+            self.power.restore();
+        } else {
+            self.power.handle_report(report.level_db - self.forecast.advice.cost_db, Baud::of(self.band));
+        }
+        if is_receipt {
             return self.sender.handle_receipt(
                 &mut streams.outbound,
                 report.deficits,
@@ -239,6 +257,13 @@ impl Transport for Harq {
 
     fn handle_reply(&mut self, came: bool) {
         self.observer.handle_reply(came);
+        if !came {
+            self.power.restore();
+        }
+    }
+
+    fn level_db(&self) -> f32 {
+        self.power.level_db()
     }
 
     fn class(&self, unanswered: u32) -> LengthClass {

@@ -55,6 +55,8 @@ pub struct Flags {
     pub awaited_class: Option<LengthClass>,
     /// It starts on a link that has been idle, so the other station is not waiting for its turn.
     pub is_unprompted: bool,
+    /// The most that the duty limit lets it last.
+    pub longest_samples: u64,
 }
 
 pub trait Transport: Send + Sync {
@@ -100,6 +102,16 @@ pub trait Transport: Send + Sync {
 
     /// The next data burst, and its mode. There must be data, and nothing in flight.
     fn burst(&mut self, streams: &mut Streams, flags: Flags) -> (Transmission, Mode);
+
+    /// The room that the next burst needs under a duty limit, where one this long is worth waiting for.
+    fn least_burst_samples(&self, _streams: &Streams, worthwhile_samples: u64) -> u64 {
+        worthwhile_samples
+    }
+
+    /// How far from the drive level to transmit.
+    fn level_db(&self) -> f32 {
+        0.0
+    }
 
     /// The audio frequencies of the last data sent and heard, if it kept to part of the band.
     fn windows_hz(&self) -> [Option<[u16; 2]>; 2] {

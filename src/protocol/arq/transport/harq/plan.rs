@@ -78,6 +78,7 @@ pub struct Demand {
     pub awaited_class: Option<LengthClass>,
     /// Whether the message began on an idle link.
     pub is_unprompted: bool,
+    pub longest_samples: u64,
 }
 
 fn bulk_seconds(class: LengthClass) -> f32 {
@@ -146,8 +147,12 @@ pub fn plan(baud: Baud, forecast: &Forecast, demand: &Demand) -> HarqHeader {
     let burst_s = bulk_seconds(usual_class.max(demand.reply_class));
     let class_s = seconds(usual_class.samples() as u64) as f32;
     let share = if forecast.bursts == 0 || forecast.misses > 0 { FIRST_SHARE } else { 1.0 };
-    let longest_s =
-        (share * burst_s).max(4.0 * class_s).min(BURST_S.1 - 2.0 * class_s.min(2.1)).min(BURST_S.1 - class_s);
+    let limit_s = BURST_S.1.min(seconds(demand.longest_samples) as f32);
+    let longest_s = (share * burst_s)
+        .max(4.0 * class_s)
+        .min(limit_s - 2.0 * class_s.min(2.1))
+        .min(limit_s - class_s)
+        .max(0.1 * limit_s);
     let mut modulation = best_modulation(baud, level_db, margin_db);
     let (length, period) = probes(baud, forecast, modulation, f32::MAX).length_and_period(baud);
     let most_symbols = longest_s * rate_hz * (period - length) as f32 / period as f32;
@@ -221,7 +226,7 @@ pub fn plan(baud: Baud, forecast: &Forecast, demand: &Demand) -> HarqHeader {
         word: 0,
     };
     let is_too_long =
-        |header: &HarqHeader| seconds(class.burst_samples(header.body_samples()) as u64) as f32 > BURST_S.1;
+        |header: &HarqHeader| seconds(class.burst_samples(header.body_samples()) as u64) as f32 > limit_s;
     let fits = |header: &mut HarqHeader| {
         header.shares = shares(&symbols, header.data_symbols() as f32 * sum / wanted, ends_here);
         let enough = header
@@ -303,6 +308,7 @@ mod tests {
     fn demand(wants: [Option<Want>; 2], new_bytes: usize, is_last: bool) -> Demand {
         let reply_class = LengthClass::numbered(Family::Serial, Band::Wide, 0).unwrap();
         Demand {
+            longest_samples: u64::MAX,
             wants: wants.into(),
             new_bytes,
             is_last,

@@ -150,6 +150,7 @@ impl Sender {
             reply_class: flags.reply_class,
             awaited_class: flags.awaited_class,
             is_unprompted: self.is_unprompted,
+            longest_samples: flags.longest_samples,
         };
         let newest = (self.newest + usize::from(waiting.is_some())) % GROUP_NUMBERS;
         let planned = plan(self.baud(forecast), forecast, &demand);
@@ -268,7 +269,13 @@ mod tests {
 
         fn burst(&mut self) -> HarqBurst {
             let reply_class = LengthClass::numbered(Family::Serial, Band::Wide, 0).unwrap();
-            let flags = Flags { acknowledges: false, reply_class, awaited_class: None, is_unprompted: false };
+            let flags = Flags {
+                acknowledges: false,
+                reply_class,
+                awaited_class: None,
+                is_unprompted: false,
+                longest_samples: u64::MAX,
+            };
             self.0.burst(&mut self.1, &self.2, flags)
         }
 
