@@ -24,6 +24,8 @@ const LEAST_FILE_BYTES: u64 = 4096;
 pub struct Inbox {
     folder: PathBuf,
     limit_bytes: u64,
+    /// Asks the disk that holds a folder.
+    free_bytes: fn(&Path) -> Option<u64>,
     open: Option<Partial>,
 }
 
@@ -60,7 +62,7 @@ impl Partial {
 impl Inbox {
     /// The folder is made when the first file comes.
     pub fn new(folder: PathBuf, limit_bytes: u64) -> Self {
-        Self { folder, limit_bytes, open: None }
+        Self { folder, limit_bytes, free_bytes, open: None }
     }
 
     /// Tries whether a file could be made in the folder, or in the nearest one above it that exists.
@@ -78,7 +80,7 @@ impl Inbox {
             (offer.length.saturating_sub(held_bytes), self.folder.join(PARTIAL_FOLDER));
         if offer.length > MAX_FILE_BYTES as u64
             || self.used_bytes() + rest_bytes > self.limit_bytes
-            || free_bytes(self.nearest_folder()).is_some_and(|free| free < rest_bytes)
+            || (self.free_bytes)(self.nearest_folder()).is_some_and(|free| free < rest_bytes)
         {
             return Err(Refusal::NoRoom);
         }
@@ -286,10 +288,14 @@ mod tests {
         assert_eq!(fs::read_dir(folder.path().join(PARTIAL_FOLDER)).unwrap().count(), 0);
     }
 
-    #[cfg(target_os = "linux")]
     #[test]
-    fn the_room_on_a_disk_is_known() {
-        assert!(free_bytes(&std::env::temp_dir()).is_some_and(|free| free > 0));
-        assert_eq!(free_bytes(Path::new("/no/such/folder")), None);
+    fn a_disk_without_room_refuses_before_anything_is_sent() {
+        let folder = tempfile::tempdir().unwrap();
+        assert!(free_bytes(folder.path()).is_some_and(|free| free > 0));
+        let mut inbox =
+            Inbox { free_bytes: |_| Some(64_000), ..Inbox::new(folder.path().join("new"), 1 << 30) };
+        assert_eq!(inbox.open(&Offer::new("a", &[1; 600_000])), Err(Refusal::NoRoom));
+        assert_eq!(inbox.put("a", &[1; 600_000]), Err(Refusal::NoRoom));
+        assert!(deliver(&mut inbox, "b", &[1; 60_000]).is_ok());
     }
 }

@@ -55,6 +55,10 @@ fn setup_then_a_chat_and_a_file_with_no_file_edited_by_hand() {
         window.on("Saved.", &[]);
     }
     assert!(desk.text("a/codem/station.toml").contains("ptt = \"rigctld\""));
+    assert!(
+        desk.text("a/codem/station.toml").contains("flrig = "),
+        "the server that was not chosen is forgotten"
+    );
 
     let [near, far] = &windows;
     let station = format!("{CODEM} station --buffer-ms 100 --port 0 --kiss-port 0");
