@@ -8,7 +8,7 @@ use std::f32::consts::TAU;
 
 use super::fft::Fft;
 use super::filter::hann;
-use super::level::peak_fraction;
+use super::level::{mean_power, peak_fraction};
 use super::spectrum::{block_medians, surroundings, windowed};
 use super::{C32, HOP, RATE_HZ};
 
@@ -19,13 +19,15 @@ const DECIMATION: usize = 4;
 const BINS: usize = 1024;
 const BIN_HZ: f32 = RATE_HZ as f32 / (DECIMATION * BINS) as f32;
 const BLOCK_BINS: usize = 32;
-const PLATEAU_BLOCKS: usize = 4;
 const HOPS_BETWEEN_LOOKS: usize = 4;
 /// A notch engages, and stays, at these multiples of the surrounding spectrum.
 const ENGAGE_AND_HOLD: (f32, f32) = (24.0, 8.0);
 /// A notch outlasts its carrier by this many looks, about a second, to bridge gaps in Morse.
 const PATIENCE_LOOKS: u32 = 8;
 const HALF_WIDTH_HZ: (f32, f32) = (6.0, 60.0);
+/// A strong 500 Hz burst gets the broadest notches, which would spoil the start of its reply. So those are
+/// dropped when a hop has under this share of the recent power.
+const HUSH: f32 = 0.02;
 
 struct Notch {
     hz: f32,
@@ -95,6 +97,12 @@ impl Notches {
 
     /// Takes the carriers out of a hop of analytic signal, if `enabled`.
     pub fn process(&mut self, hop: &mut [C32; HOP], enabled: bool) {
+        let is_broad = |notch: &Notch| notch.half_width_hz == HALF_WIDTH_HZ.1;
+        if self.notches.iter().any(is_broad) && mean_power(hop) < HUSH * mean_power(self.recent.make_contiguous()) {
+            self.notches.retain(|notch| !is_broad(notch));
+            self.recent.iter_mut().for_each(|sample| *sample = C32::ZERO);
+            self.power.fill(0.0);
+        }
         self.recent.drain(..HOP / DECIMATION);
         self.recent.extend(hop.iter().step_by(DECIMATION));
         self.hops = (self.hops + 1) % HOPS_BETWEEN_LOOKS;
@@ -117,13 +125,7 @@ impl Notches {
         for (power, bin) in self.power.iter_mut().zip(&spectrum) {
             *power = (0.5 * (*power + bin.norm_sqr())).max(1e-30);
         }
-        let medians = block_medians(&self.power, BLOCK_BINS);
-        let mut around = surroundings(&medians);
-        // Nor does the middle of a 500 Hz burst stand out. Its notch would outlast it, and spoil the reply.
-        for (first, plateau) in medians.windows(PLATEAU_BLOCKS).enumerate() {
-            let level = plateau.iter().copied().fold(f32::MAX, f32::min);
-            around[first..][..PLATEAU_BLOCKS].iter_mut().for_each(|usual| *usual = usual.max(level));
-        }
+        let around = surroundings(&block_medians(&self.power, BLOCK_BINS));
         // Past 70 dB, what stands out is only the window's leakage or rounding.
         let least = 1e-7 * self.power.iter().copied().fold(0.0, f32::max);
         let height = |bin: usize| self.power[bin] / around[bin / BLOCK_BINS].max(least);
@@ -175,7 +177,7 @@ impl Notches {
 mod tests {
     use super::*;
     use crate::channel::{complex_gaussian, random};
-    use crate::dsp::level::{db, mean_power};
+    use crate::dsp::level::db;
     use crate::dsp::oscillator::phasor;
 
     /// Runs four seconds of unit noise plus `jammer`; gives the last second's power and the notches.
@@ -198,13 +200,10 @@ mod tests {
     }
 
     #[test]
-    fn a_strong_signal_that_is_flat_over_450_hz_gets_no_notch() {
-        let tones = |t: f64| {
-            (0..150).map(move |k| {
-                3.0 * phasor((1275.0 + 3.0 * f64::from(k)) * t + f64::from(k * k * 37 % 101) / 101.0)
-            })
-        };
-        assert!(run(|t| tones(t).sum()).1.is_empty());
+    fn the_notches_of_a_strong_narrow_burst_end_with_it() {
+        let tones = |t: f64| (0..80).map(move |k| 9.0 * phasor((1380.0 + 3.0 * f64::from(k)) * t + f64::from(k * k * 37 % 101) / 101.0));
+        let until = |end_s: f64| run(|t| if t < end_s { tones(t).sum() } else { C32::ZERO }).1.len();
+        assert!(until(4.0) > 0 && until(3.85) == 0);
     }
 
     #[test]

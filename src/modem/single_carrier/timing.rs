@@ -28,7 +28,6 @@ const REACH_S: f64 = 0.045;
 const PLAIN_PEAK: f32 = 8.0;
 /// A clock error that moves the end of a body by less than this makes no difference.
 const LEAST_DRIFT_SYMBOLS: f64 = 0.1;
-const FEW_PROBES: usize = 4;
 /// A wandering frequency is averaged over about this long, twice.
 const WANDER_S: f64 = 0.6;
 /// Following it must save this share of the unknowns in the paths' gains.
@@ -96,10 +95,6 @@ pub fn synchronise(signal: &[C32], plan: &Plan, start: f64, anchor: f64) -> Vec<
     // Narrow probes do not tell the paths apart, so one fading as another rises looks like a clock error.
     if plan.baud == Baud::Narrow && timings[0].clock.abs() * plan.symbols() as f64 > LEAST_DRIFT_SYMBOLS {
         timings.push(timings[0].with_clock(plan, 0.0));
-    }
-    // So few probes show the frequency less surely than the preamble has.
-    if responses.probes() <= FEW_PROBES {
-        timings.push(Timing { offsets_hz: vec![0.0], ..timings[0].with_clock(plan, timings[0].clock) });
     }
     timings
 }

@@ -1,5 +1,5 @@
 //! Finds where a record starts, in a stream that was not heard from its beginning. Each test is one
-//! that other bytes pass by chance about once in ten thousand searches, or less.
+//! that other bytes pass by chance about once in a hundred thousand searches, or less.
 
 use crate::protocol::arq::records::{self, Header};
 
@@ -7,7 +7,7 @@ use crate::protocol::arq::records::{self, Header};
 const LEAST_PROVING_BYTES: usize = 64;
 /// Bulk data goes in records of at least this length.
 const BULK_BYTES: usize = 1024;
-/// So many bulk records in a row prove the first, if the bytes held begin with it.
+/// So many bulk records in a row prove the first, if the stream may begin with it.
 const BULK_CHAIN: usize = 6;
 const LEAST_TEXT_BYTES: usize = 8;
 
@@ -37,8 +37,8 @@ impl Search<'_> {
     pub fn find(&self) -> Option<usize> {
         let is_bulk = |at: usize| self.record(at).is_some_and(|(_, body)| body.len() >= BULK_BYTES);
         let is_message =
-            |at: usize| matches!(self.record(at), Some((Header { is_compressed: false, .. }, [1..=4, ..])));
-        if self.start != Start::Anywhere && self.chain(0).filter(|&at| is_bulk(at)).count() >= BULK_CHAIN {
+            |at: usize| matches!(self.record(at), Some((Header { is_compressed: false, length: ..BULK_BYTES, .. }, [1..=4, ..])));
+        if self.start == Start::OfStream && self.chain(0).filter(|&at| is_bulk(at)).count() >= BULK_CHAIN {
             return Some(0);
         }
         let sure = (0..=self.bytes.len()).find(|&at| self.pauses.contains(&at) || self.proves_itself(at))?;
@@ -46,7 +46,7 @@ impl Search<'_> {
         let leads_there = |first: usize| {
             let is_likely = |at: usize| match if first == 0 { self.start } else { Start::Anywhere } {
                 Start::OfStream => true,
-                Start::OfBlock if is_bulk(at) || is_message(at) => true,
+                Start::OfBlock if is_message(at) => true,
                 _ => self.is_text(at),
             };
             self.chain(first).find(|&at| at >= sure || !is_likely(at)) == Some(sure)
