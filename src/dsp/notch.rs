@@ -25,8 +25,9 @@ const ENGAGE_AND_HOLD: (f32, f32) = (24.0, 8.0);
 /// A notch outlasts its carrier by this many looks, about a second, to bridge gaps in Morse.
 const PATIENCE_LOOKS: u32 = 8;
 const HALF_WIDTH_HZ: (f32, f32) = (6.0, 60.0);
-/// A strong 500 Hz burst gets the broadest notches, which would spoil the start of its reply. So those are
-/// dropped when a hop has under this share of the recent power.
+/// A strong 500 Hz burst gets a cluster of notches, which would spoil the start of its reply. So they are
+/// dropped when a hop has under this share of the recent power. Morse has one notch, and RTTY no such gap.
+const CLUSTER_HZ: f32 = 150.0;
 const HUSH: f32 = 0.02;
 
 struct Notch {
@@ -97,9 +98,13 @@ impl Notches {
 
     /// Takes the carriers out of a hop of analytic signal, if `enabled`.
     pub fn process(&mut self, hop: &mut [C32; HOP], enabled: bool) {
-        let is_broad = |notch: &Notch| notch.half_width_hz == HALF_WIDTH_HZ.1;
-        if self.notches.iter().any(is_broad) && mean_power(hop) < HUSH * mean_power(self.recent.make_contiguous()) {
-            self.notches.retain(|notch| !is_broad(notch));
+        let crowds = |one: &Notch| {
+            self.notches.iter().filter(|other| (one.hz - other.hz).abs() < CLUSTER_HZ).count() > 1
+        };
+        if self.notches.iter().any(crowds)
+            && mean_power(hop) < HUSH * mean_power(self.recent.make_contiguous())
+        {
+            self.notches.clear();
             self.recent.iter_mut().for_each(|sample| *sample = C32::ZERO);
             self.power.fill(0.0);
         }
@@ -201,7 +206,11 @@ mod tests {
 
     #[test]
     fn the_notches_of_a_strong_narrow_burst_end_with_it() {
-        let tones = |t: f64| (0..80).map(move |k| 9.0 * phasor((1380.0 + 3.0 * f64::from(k)) * t + f64::from(k * k * 37 % 101) / 101.0));
+        let tones = |t: f64| {
+            (0..80).map(move |k| {
+                9.0 * phasor((1380.0 + 3.0 * f64::from(k)) * t + f64::from(k * k * 37 % 101) / 101.0)
+            })
+        };
         let until = |end_s: f64| run(|t| if t < end_s { tones(t).sum() } else { C32::ZERO }).1.len();
         assert!(until(4.0) > 0 && until(3.85) == 0);
     }

@@ -36,8 +36,12 @@ impl Search<'_> {
     /// The first index at which a record surely starts.
     pub fn find(&self) -> Option<usize> {
         let is_bulk = |at: usize| self.record(at).is_some_and(|(_, body)| body.len() >= BULK_BYTES);
-        let is_message =
-            |at: usize| matches!(self.record(at), Some((Header { is_compressed: false, length: ..BULK_BYTES, .. }, [1..=4, ..])));
+        let is_message = |at: usize| {
+            matches!(
+                self.record(at),
+                Some((Header { is_compressed: false, length: ..BULK_BYTES, .. }, [1..=4, ..]))
+            )
+        };
         if self.start == Start::OfStream && self.chain(0).filter(|&at| is_bulk(at)).count() >= BULK_CHAIN {
             return Some(0);
         }
