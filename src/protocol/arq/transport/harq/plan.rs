@@ -26,6 +26,9 @@ const TURNAROUNDS_S: f32 = 0.45;
 const HORIZON_S: f32 = 120.0;
 /// Other stations allow for a silence of no more than the longest.
 const BURST_S: (f32, f32) = (6.0, 20.0);
+/// Under a duty limit the turnarounds fall in the rests and cost nothing, while the path has longer to
+/// change between bursts. So a burst lasts no more than this many preambles. Derived: they then cost 3%.
+const PACED_PREAMBLES: f32 = 30.0;
 /// Until the path has been measured with data, a burst is this share of the usual length.
 const FIRST_SHARE: f32 = 0.45;
 /// A body needs about this many probes.
@@ -146,6 +149,8 @@ pub fn plan(baud: Baud, forecast: &Forecast, demand: &Demand) -> HarqHeader {
     let usual_class = class_for(BURST_S.0);
     let burst_s = bulk_seconds(usual_class.max(demand.reply_class));
     let class_s = seconds(usual_class.samples() as u64) as f32;
+    let is_paced = demand.longest_samples < u64::MAX;
+    let burst_s = if is_paced { burst_s.min((PACED_PREAMBLES * class_s).max(BURST_S.0)) } else { burst_s };
     let share = if forecast.bursts == 0 || forecast.misses > 0 { FIRST_SHARE } else { 1.0 };
     let limit_s = BURST_S.1.min(seconds(demand.longest_samples) as f32);
     let longest_s = (share * burst_s)
