@@ -12,6 +12,7 @@ pub fn is_standard_stream(path: &Path) -> bool {
 }
 
 /// Whether what is written there goes to a terminal, as with `-`, `/dev/stdout` or `/dev/tty`.
+#[cfg(feature = "program")]
 pub fn is_terminal(path: &Path) -> bool {
     if is_standard_stream(path) {
         return io::stdout().is_terminal();
