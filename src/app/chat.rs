@@ -112,8 +112,7 @@ impl Chat {
                 }
                 (b'\r' | b'\n', _) => remarks.extend(self.end_line()),
                 (byte, _) => {
-                    // A character is not cut in two, unless it never ends.
-                    if self.line.0.len() >= MAX_LINE_BYTES + if byte & 0xc0 == 0x80 { 3 } else { 0 } {
+                    if is_cut_before(&self.line.0, byte) {
                         remarks.extend(self.end_line());
                     }
                     self.line.0.push(byte);
@@ -130,6 +129,11 @@ impl Chat {
         let line = std::mem::take(&mut self.line.0);
         (!line.is_empty()).then(|| Remark::Line(String::from_utf8_lossy(&line).into_owned()))
     }
+}
+
+/// Whether a line is too long to take this byte. A character is not cut in two, unless it never ends.
+pub fn is_cut_before(line: &[u8], byte: u8) -> bool {
+    line.len() >= MAX_LINE_BYTES + if byte & 0xc0 == 0x80 { 3 } else { 0 }
 }
 
 fn push_chunks(unsent: &mut Vec<u8>, code: u8, bytes: &[u8]) {

@@ -5,7 +5,7 @@ use std::fmt;
 
 use super::callsign::Callsign;
 use super::timing::Timing;
-use super::wire::Reader;
+use super::wire::{Reader, put_callsign};
 use crate::modem::{Burst, Mode, Received, Service};
 
 /// The top three bits of a set-up frame's tag. It stands for every format of the link.
@@ -82,10 +82,7 @@ impl Setup {
             (Some(call), None) => (kind, call.to_be_bytes()[16 - Self::CALLSIGN_BYTES..].to_vec()),
             (None, _) => {
                 let mut payload = Vec::new();
-                for bytes in calls.iter().map(|call| call.long_number().to_be_bytes()) {
-                    let digits = &bytes[bytes.iter().take_while(|&&byte| byte == 0).count()..];
-                    payload.extend([digits.len() as u8].iter().chain(digits));
-                }
+                calls.iter().for_each(|&call| put_callsign(&mut payload, call));
                 payload.extend(tail.iter().flat_map(|tail| tail.to_be_bytes()));
                 (kind + Self::LONG, payload)
             }
@@ -100,17 +97,13 @@ impl Setup {
         let short = |shift: u32| {
             Callsign::from_short_number((whole >> shift) as u64 & ((1 << Callsign::SHORT_BITS) - 1))
         };
-        let mut long = || {
-            let length = reader.byte().filter(|&length| length <= 16)?;
-            Callsign::from_long_number(number(reader.bytes(length.into())?))
-        };
         let (sender, callee) = match (kind, payload.len()) {
             (0, Call::BYTES) => {
                 (short(8 + Call::NONCE_BITS + Callsign::SHORT_BITS)?, Some(short(8 + Call::NONCE_BITS)?))
             }
             (1 | 2, Self::CALLSIGN_BYTES) => (short(0)?, None),
-            (3, _) => (long()?, Some(long().filter(|_| reader.0.len() == 4)?)),
-            (4 | 5, _) => (long().filter(|_| reader.0.is_empty())?, None),
+            (3, _) => (reader.callsign()?, Some(reader.callsign().filter(|_| reader.0.len() == 4)?)),
+            (4 | 5, _) => (reader.callsign().filter(|_| reader.0.is_empty())?, None),
             _ => return None,
         };
         Some(match callee {

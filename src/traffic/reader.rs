@@ -3,7 +3,7 @@
 use super::files::{Lane, Unfinished};
 use super::item::Matter;
 use super::winlink::{self, Step, Transfer};
-use crate::app::chat::{CHUNK_BYTES, FROM_RECEIVER, FROM_SENDER, MAX_LINE_BYTES};
+use crate::app::chat::{CHUNK_BYTES, FROM_RECEIVER, FROM_SENDER, is_cut_before};
 use crate::app::transfer::{Offer, is_reply};
 use crate::mac::{Purpose, wire};
 use crate::protocol::arq::Piece;
@@ -115,8 +115,7 @@ impl Reader {
                 self.binary_bytes += usize::from(self.is_adrift);
             }
             byte => {
-                // A character is not cut in two, unless it never ends.
-                if self.line.len() >= MAX_LINE_BYTES + if byte & 0xc0 == 0x80 { 3 } else { 0 } {
+                if is_cut_before(&self.line, byte) {
                     self.end_line(found);
                 }
                 self.line.push(byte);
