@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use std::ops::Range;
 
 use super::deframe::deframe;
-use super::demodulator::{Agility, Approach, Demodulated, Trellis, demodulate};
+use super::demodulator::{Agility, Approach, Cut, Demodulated, Trellis, demodulate};
 use super::frame::{Framing, Reception};
 use super::mode::{BIT_SAMPLES, PacketMode};
 use super::search::{SAMPLES_PER_BIT, SEPARATION_HZ, SIGNAL_RATE_HZ, Search, Sighting, WINDOW_SAMPLES};
@@ -31,14 +31,16 @@ const SECOND_CHANCE: u64 = 4 * SECOND;
 /// Another station's signal overlaps ours when their centres are this near.
 const SAME_CHANNEL_HZ: f64 = 350.0;
 /// Each is tried from another sighting, until every sighting is explained by a frame.
-const APPROACHES: [Approach; 5] = [
-    Approach { agility: Agility::FADING, excises: false },
-    Approach { agility: Agility::STEADY, excises: false },
-    Approach { agility: Agility::FADING, excises: true },
-    Approach { agility: Agility::FLUTTER, excises: false },
-    Approach { agility: Agility::STEADY, excises: true },
+const APPROACHES: [Approach; 7] = [
+    Approach { agility: Agility::FADING, cut: Cut::Nothing },
+    Approach { agility: Agility::FADING, cut: Cut::Neighbours },
+    Approach { agility: Agility::STEADY, cut: Cut::Nothing },
+    Approach { agility: Agility::FADING, cut: Cut::Carriers },
+    Approach { agility: Agility::STEADY, cut: Cut::Neighbours },
+    Approach { agility: Agility::FLUTTER, cut: Cut::Nothing },
+    Approach { agility: Agility::STEADY, cut: Cut::Carriers },
 ];
-const BLIND_APPROACHES: usize = 3;
+const BLIND_APPROACHES: usize = 4;
 /// A token bucket bounds the work: the seconds of signal that may be demodulated for each second
 /// of audio, and the most that can be saved up. When it is empty only first approaches are tried.
 const WORK_RATE: u64 = 5;
@@ -237,13 +239,16 @@ impl PacketReceiver {
             else {
                 break;
             };
+            let signal = &self.signal
+                [(span.start - self.signal_start) as usize..(span.end - self.signal_start) as usize];
+            let Some(demodulated) =
+                demodulate(signal, anchor.centre_hz, anchor.at - span.start as f64, &self.trellis, approach)
+            else {
+                continue;
+            };
             anchors.push(anchor.at);
             self.work = self.work.saturating_sub(span.end - span.start);
             let mut open_from = None;
-            let signal = &self.signal
-                [(span.start - self.signal_start) as usize..(span.end - self.signal_start) as usize];
-            let demodulated =
-                demodulate(signal, anchor.centre_hz, anchor.at - span.start as f64, &self.trellis, approach);
             track.sightings.retain(|sighting| !demodulated.is_idle_at(sighting.at - span.start as f64));
             for (reception, samples) in self.receptions(&demodulated, span.clone()) {
                 if samples.end > self.now && !is_last {

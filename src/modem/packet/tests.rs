@@ -3,7 +3,7 @@ use super::deframe::deframe;
 use super::frame::Framing;
 use super::soft::SoftBits;
 use super::*;
-use crate::channel::{Conditions, Preset};
+use crate::channel::{Conditions, Neighbour, Preset};
 use crate::dsp::oscillator::phasor;
 use crate::dsp::{RATE_HZ, samples};
 use crate::fec::bits::{level, pack};
@@ -145,6 +145,15 @@ fn thresholds_hold() {
             Conditions { clock_ppm: 1000.0, drift_hz_per_s: 1.0, ..Conditions::new(preset, snr_db) };
         let count = delivered(mode, &conditions);
         assert!(count >= least, "{mode} on {preset:?}: {count}");
+    }
+}
+
+#[test]
+fn a_stronger_neighbour_on_the_edge_of_the_signal_is_turned_down() {
+    for mode in PacketMode::ALL {
+        let neighbours = vec![Neighbour::new([800.0, 500.0, 20.0, 4.5, 1.5])];
+        let count = delivered(mode, &Conditions { neighbours, ..Conditions::new(Preset::Modern, 5.0) });
+        assert!(count >= 8, "{mode}: {count}");
     }
 }
 

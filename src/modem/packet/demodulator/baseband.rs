@@ -2,6 +2,7 @@
 
 use std::f64::consts::FRAC_PI_2;
 
+use super::neighbours::without_neighbours;
 use crate::dsp::C32;
 use crate::dsp::fft::{Fft, fast_len, signed_bin};
 use crate::dsp::level::quantile;
@@ -19,17 +20,28 @@ const CARRIER_POWER: f32 = 12.0;
 /// It is cut out down to where it has this many.
 const SKIRT_POWER: f32 = 3.0;
 
-/// The signal around `centre_hz`, moved to 0 Hz, with any carriers on it cut out if asked.
-pub fn baseband(signal: &[C32], centre_hz: f64, excises: bool) -> Vec<C32> {
+/// What is cut out of a signal.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Cut {
+    Nothing,
+    Carriers,
+    Neighbours,
+}
+
+/// The signal around `centre_hz`, moved to 0 Hz. There is none if there were no neighbours to cut.
+pub fn baseband(signal: &[C32], centre_hz: f64, cut: Cut) -> Option<Vec<C32>> {
     let len = fast_len(signal.len() / DECIMATION + 64);
     let mut spectrum = signal.to_vec();
     shift(&mut spectrum, -centre_hz / SIGNAL_RATE_HZ, 0.0);
+    if cut == Cut::Neighbours {
+        spectrum = without_neighbours(&spectrum)?;
+    }
     spectrum.resize(len * DECIMATION, C32::ZERO);
     Fft::forward(spectrum.len()).run(&mut spectrum);
     let bin_hz = SIGNAL_RATE_HZ / spectrum.len() as f64;
     let reach = (EDGES_HZ.1 / bin_hz) as usize;
     let mut band = [&spectrum[spectrum.len() - reach..], &spectrum[..=reach]].concat();
-    if excises {
+    if cut == Cut::Carriers {
         excise(&mut band, (1.5 / bin_hz).ceil() as usize);
     }
     let filtered = |index: usize| {
@@ -41,7 +53,7 @@ pub fn baseband(signal: &[C32], centre_hz: f64, excises: bool) -> Vec<C32> {
     let mut output: Vec<C32> = (0..len).map(filtered).collect();
     Fft::inverse(len).run(&mut output);
     output.truncate(signal.len() / DECIMATION);
-    output
+    Some(output)
 }
 
 fn excise(band: &mut [C32], reach: usize) {

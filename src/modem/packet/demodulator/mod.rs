@@ -4,11 +4,13 @@
 mod baseband;
 mod detector;
 mod estimator;
+mod neighbours;
 mod tracker;
 mod trellis;
 
 use std::ops::Range;
 
+pub use baseband::Cut;
 use baseband::{DECIMATION, baseband};
 use detector::Lattice;
 use estimator::{BLOCK_BITS, Estimate, estimate};
@@ -34,8 +36,7 @@ const CONSTELLATION_POINTS: usize = 512;
 #[derive(Clone, Copy, Debug)]
 pub struct Approach {
     pub agility: Agility,
-    /// Whether carriers on top of the signal are cut out.
-    pub excises: bool,
+    pub cut: Cut,
 }
 
 /// A demodulated stretch of one signal.
@@ -48,15 +49,16 @@ pub struct Demodulated {
     channel: Vec<Estimate>,
 }
 
-/// Demodulates all of `signal`, starting from the symbol at sample `anchor`.
+/// Demodulates all of `signal`, starting from the symbol at sample `anchor`. There is no result if
+/// the approach is not needed.
 pub fn demodulate(
     signal: &[C32],
     centre_hz: f64,
     anchor: f64,
     trellis: &Trellis,
     approach: Approach,
-) -> Demodulated {
-    let baseband = baseband(signal, centre_hz, approach.excises);
+) -> Option<Demodulated> {
+    let baseband = baseband(signal, centre_hz, approach.cut)?;
     let tracked = track(&baseband, anchor / DECIMATION as f64, trellis, approach.agility);
     let (pairs, bits): (Vec<Pair>, Vec<u8>) = tracked.iter().map(|bit| (bit.pair, bit.bit)).unzip();
     let mut windows = trellis.windows(&bits);
@@ -67,7 +69,7 @@ pub fn demodulate(
         channel = estimate(&pairs, &windows);
         lattice = Lattice::new(trellis, &pairs, &channel);
     }
-    Demodulated { soft: lattice.soft_bits(), mode: trellis.mode, centre_hz, tracked, windows, channel }
+    Some(Demodulated { soft: lattice.soft_bits(), mode: trellis.mode, centre_hz, tracked, windows, channel })
 }
 
 impl Demodulated {
