@@ -4,6 +4,7 @@
 use std::ops::Range;
 
 use super::{multicarrier, single_carrier};
+use crate::dsp::crest::taper;
 use crate::dsp::fft::Fft;
 use crate::dsp::level::{energy, quantile};
 use crate::dsp::oscillator::shift;
@@ -20,6 +21,10 @@ const STRIDE: usize = HOP / DECIMATION;
 const UNIT: f32 = 8.0;
 /// A narrow signal is whitened among its own bins, so its offsets are searched in sections this wide.
 const SECTION_HZ: f64 = 245.0;
+/// The share of a block that is tapered at each end, if that leaves less than this of its median
+/// power. Noise keeps 0.8. Tuned on `crowded`; a longer taper raises false peaks.
+const TAPERED_SHARE: f32 = 0.15;
+const SPILT_SHARE: f32 = 0.5;
 
 /// The length of a segment, at a quarter of the audio rate.
 pub const fn segment(family: Family) -> usize {
@@ -197,10 +202,50 @@ impl Correlator {
     }
 }
 
+/// A block's spectrum. A strong neighbour spills over all of it unless the block's ends are tapered,
+/// which costs the pilots a little and so is done only then.
+pub fn least_spilt(mut block: Vec<C32>, forward: &mut Fft) -> Vec<C32> {
+    let (len, mut tapered) = (block.len(), block.clone());
+    taper(&mut tapered, (TAPERED_SHARE * len as f32) as usize);
+    let [plain, without_spill] = [&mut block, &mut tapered].map(|block| {
+        forward.run(block);
+        quantile(
+            &mut block[len / 6..len * 5 / 6].iter().step_by(2).map(C32::norm_sqr).collect::<Vec<_>>(),
+            0.5,
+        )
+    });
+    if without_spill < SPILT_SHARE * plain { tapered } else { block }
+}
+
 /// The spectrum at about unit level, with bins that other signals have raised turned down.
 pub fn whitened(spectrum: &[C32]) -> Vec<C32> {
     let power = smoothed(&spectrum.iter().map(C32::norm_sqr).collect::<Vec<f32>>(), 1);
     let usual = quantile(&mut power.clone(), 0.55).max(1e-30);
     let scale = usual.sqrt().recip();
     spectrum.iter().zip(power).map(|(bin, power)| bin * (scale * smaller(3.5 * usual / power, 1.0))).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::channel::{complex_gaussian, random};
+    use crate::dsp::oscillator::phasor;
+
+    #[test]
+    fn a_block_is_tapered_only_when_a_neighbour_would_spill_over_it() {
+        let (len, mut rng) = (block(Family::Serial), random(1));
+        let noise: Vec<C32> = (0..len).map(|_| complex_gaussian(&mut rng)).collect();
+        let mut forward = Fft::forward(len);
+        let mut plain = noise.clone();
+        forward.run(&mut plain);
+        assert_eq!(least_spilt(noise.clone(), &mut forward), plain);
+        let beside = noise
+            .iter()
+            .zip(0..)
+            .map(|(noise, n)| noise + 100.0 * phasor(0.2 * f64::from(n) + 0.3 * f64::from(n) / len as f64));
+        let far = len / 2..len * 3 / 4;
+        assert!(
+            energy(&least_spilt(beside.collect(), &mut forward)[far.clone()]) < 1.2 * energy(&plain[far])
+        );
+    }
 }

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::correlator::{Correlator, Peak, block, segment};
+use super::correlator::{Correlator, Peak, block, least_spilt, segment};
 use super::{multicarrier, single_carrier};
 use crate::dsp::C32;
 use crate::dsp::crowding::{Crowding, FLAT_GATE};
@@ -76,12 +76,8 @@ impl Search {
     pub fn process(&mut self, recent: &[C32], now: i64) -> Vec<Detection> {
         let mut detections = Vec::new();
         for (forward, bands) in &mut self.0 {
-            let mut spectrum: Vec<C32> = recent[recent.len() - forward.len() * DECIMATION..]
-                .iter()
-                .step_by(DECIMATION)
-                .copied()
-                .collect();
-            forward.run(&mut spectrum);
+            let block = recent[recent.len() - forward.len() * DECIMATION..].iter().step_by(DECIMATION);
+            let spectrum = least_spilt(block.copied().collect(), forward);
             detections.extend(bands.iter_mut().filter_map(|band| band.process(&spectrum, recent, now)));
         }
         detections
