@@ -6,8 +6,10 @@ use crate::modem::{Baud, Modulation, symbol_rate_hz};
 
 /// The SNR that bit-wise decoding of each constellation keeps, of that of Gaussian symbols, and how
 /// sharply its information levels off. Fitted to Monte Carlo integrals, within 6%.
-const EFFICIENCY: [f32; 8] = [1.0, 1.0, 0.89, 0.92, 0.92, 0.92, 0.88, 0.84];
+const EFFICIENCY: [f32; 8] = [1.0, 1.0, 0.87, 0.92, 0.92, 0.92, 0.88, 0.84];
 const SHARPNESS: [f32; 8] = [5.0, 5.0, 5.0, 5.0, 5.0, 5.0, 5.0, 6.0];
+/// Dense symbols overlap. Measured on white noise, where they overtake the usual ones near −5 dB.
+const DENSE_EFFICIENCY: f32 = 0.98;
 /// Within a burst the level is taken to be this much higher for half the time, and lower for the rest.
 const FADING_DB: f32 = 2.5;
 
@@ -15,7 +17,8 @@ const FADING_DB: f32 = 2.5;
 pub fn bits_per_symbol(baud: Baud, modulation: Modulation, level_db: f32) -> f32 {
     let snr =
         from_db(level_db - baud.papr_db(modulation)) * (NOISE_BANDWIDTH_HZ / symbol_rate_hz(baud)) as f32;
-    let snr = EFFICIENCY[modulation.bits() - 1] / (1.0 / snr + modulation.distortion());
+    let efficiency = if baud == Baud::Dense { DENSE_EFFICIENCY } else { EFFICIENCY[modulation.bits() - 1] };
+    let snr = efficiency / (1.0 / snr + modulation.distortion());
     let unbounded =
         if modulation.is_real() { 0.5 * (2.0 * snr).ln_1p() } else { snr.ln_1p() } / std::f32::consts::LN_2;
     let sharpness = SHARPNESS[modulation.bits() - 1];
@@ -32,10 +35,11 @@ pub fn level_db(baud: Baud, modulation: Modulation, bits: f32) -> f32 {
     high
 }
 
-/// Twice the bits in a symbol, on average, at a level that is only known to `margin_db`.
+/// Twice the bits in a symbol, on average, at a level that is only known to `margin_db`. That counts by half,
+/// since much of what a better level would bring is more than the burst needs.
 fn expected_bits(baud: Baud, modulation: Modulation, level_db: f32, margin_db: f32) -> f32 {
     let (reach_db, at) =
-        (FADING_DB.hypot(margin_db), |level_db: f32| bits_per_symbol(baud, modulation, level_db));
+        (FADING_DB.hypot(margin_db / 2.0), |level_db: f32| bits_per_symbol(baud, modulation, level_db));
     // The code's highest rate is 0.8, so more than that share of a symbol cannot be used.
     (at(level_db - reach_db) + at(level_db + reach_db)).min(1.55 * modulation.bits() as f32)
 }
@@ -67,7 +71,7 @@ mod tests {
 
     #[test]
     fn dense_gmsk_is_chosen_only_between_gmsk_and_qpsk() {
-        let bauds = [-10.0, -3.5, 6.0].map(|level_db| best_wide_baud(level_db, 1.0));
+        let bauds = [-6.0, -3.5, 6.0].map(|level_db| best_wide_baud(level_db, 1.0));
         assert_eq!(bauds, [Baud::Wide, Baud::Dense, Baud::Wide]);
     }
 
@@ -80,7 +84,7 @@ mod tests {
             let noise = 0.75 * from_db(modulation.papr_db() - level_db) + modulation.distortion();
             let error = if modulation.is_real() { noise / 2.0 } else { noise };
             let symbols: Vec<_> = modulation
-                .map(&bits)
+                .map_heard(&bits)
                 .iter()
                 .map(|symbol| (symbol + complex_gaussian(&mut rng) * noise.sqrt(), error))
                 .collect();

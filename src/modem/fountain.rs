@@ -148,7 +148,7 @@ impl FountainStore {
         let mut group = known.map_or_else(|| HeldGroup::new(slice.bytes()), |(_, group)| group);
         let (frame, parts) = slice.frame(header);
         let parts = parts.into_iter().enumerate().map(|(index, part)| (part, group.soft(index))).collect();
-        let mut demodulated = demodulator::demodulate(&frame, captures, parts, options);
+        let mut demodulated = demodulator::demodulate(frame, captures, parts, options);
         demodulated.blocks.iter_mut().enumerate().for_each(|(index, decoded)| group.update(index, decoded));
         let state = group.state();
         self.0.push_front((name, group));

@@ -11,9 +11,11 @@ use super::code::{BlockCode, SoftBlock};
 use super::layout::Layout;
 use super::length_class::LengthClass;
 use super::options::Options;
+use super::single_carrier::Modulation;
+use super::single_carrier::demodulator::{demodulate_after, resume};
 use super::single_carrier::frame::{Frame, Part, Shape, divide};
 use super::single_carrier::plan::{Baud, Probes, Window, segment_symbols};
-use super::single_carrier::{Modulation, demodulator};
+use super::single_carrier::reading::{BlockId, Reading};
 use super::waveform::{Capture, Decoded, Demodulated};
 use crate::dsp::C32;
 use crate::fec::bits::level;
@@ -30,6 +32,8 @@ const CERTAIN: f32 = 30.0;
 const SENDERS: usize = 4;
 /// Groups of up to this many bytes in all are cheap enough to try while their burst still arrives.
 const MOST_EARLY_BYTES: usize = 512;
+/// Most bursts take no more turns than this.
+const OWED_TURNS: usize = 4;
 
 /// What a receiver must know to decode such a burst.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -281,13 +285,19 @@ struct Sender {
 
 /// The LLRs held for the senders heard last.
 #[derive(Default)]
-pub struct HarqStore(VecDeque<Sender>);
+pub struct HarqStore {
+    senders: VecDeque<Sender>,
+    /// The bodies of the very last sender that have blocks still open, oldest first.
+    readings: Vec<Reading>,
+    /// Turns that there was no time for before the reply.
+    owed_turns: usize,
+}
 
 impl HarqStore {
     /// A copy of what is held of this burst's sender, in which to try the part of it that has
     /// arrived. There is none if its groups are too large for that.
     pub(super) fn trial_copy(&self, header: &HarqHeader) -> Option<Self> {
-        let sender = self.0.iter().find(|sender| sender.last.shares_key(header));
+        let sender = self.senders.iter().find(|sender| sender.last.shares_key(header));
         let older = header
             .numbers()
             .into_iter()
@@ -295,7 +305,8 @@ impl HarqStore {
             .take(OPEN_GROUPS - usize::from(header.size > 0));
         let bytes = |(number, _): (usize, usize)| Some(sender?.groups[number].as_ref()?.layout.payload_bytes);
         let bytes: usize = older.filter(|&(_, symbols)| symbols > 0).map(bytes).sum::<Option<usize>>()?;
-        (bytes <= MOST_EARLY_BYTES).then(|| Self(sender.cloned().into_iter().collect()))
+        (bytes <= MOST_EARLY_BYTES)
+            .then(|| Self { senders: sender.cloned().into_iter().collect(), ..Self::default() })
     }
 
     /// Adds a burst to what is held, and tells how far each of its groups is, oldest first.
@@ -305,19 +316,23 @@ impl HarqStore {
         captures: &[Capture],
         options: &Options,
     ) -> (Demodulated, [GroupState; OPEN_GROUPS]) {
-        let sender = self.admit(header, options.own_sender);
+        self.admit(header, options.own_sender);
+        let sender = &mut self.senders[0];
         let (mut parts, mut owners) = (Vec::new(), Vec::new());
         for (place, number) in header.numbers().into_iter().enumerate() {
             let Some(group) = sender.groups[number].as_mut().filter(|_| header.symbols()[place] > 0) else {
                 continue;
             };
             for (index, part) in header.parts(place, group.layout, group.last_bits).into_iter().enumerate() {
-                parts.push((part, group.soft(index)));
+                parts.push(((number, index), part, group.soft(index)));
                 owners.push((number, index));
             }
             group.next_bits += header.advance_bits(place, group.layout);
         }
-        let mut demodulated = demodulator::demodulate(&Frame::new(header.shape()), captures, parts, options);
+        let mut demodulated =
+            demodulate_after(&mut self.readings, Frame::new(header.shape()), captures, parts, options);
+        self.readings.drain(..self.readings.len().saturating_sub(OPEN_GROUPS - 1));
+        self.owed_turns = if options.is_overdue() { OWED_TURNS } else { 0 };
         for (decoded, (number, index)) in demodulated.blocks.iter_mut().zip(owners) {
             sender.groups[number].iter_mut().for_each(|group| group.update(index, decoded));
         }
@@ -329,13 +344,32 @@ impl HarqStore {
         )
     }
 
-    /// The sender's groups, each ready for this burst's bits.
-    fn admit(&mut self, header: &HarqHeader, own_sender: Option<u16>) -> &mut Sender {
+    /// Takes one of the turns that a slow computer had no time for. What it gains shows in the next burst.
+    pub(super) fn catch_up(&mut self, options: &Options) {
+        let Some(sender) = self.senders.front_mut().filter(|_| self.owed_turns > 0) else { return };
+        self.owed_turns -= 1;
+        let mut ids: Vec<BlockId> = self.readings.iter().flat_map(Reading::blocks).collect();
+        ids.sort_unstable();
+        ids.dedup();
+        let held =
+            |&(number, index): &BlockId| Some(((number, index), sender.groups[number].as_ref()?.soft(index)));
+        let Some(blocks) = ids.iter().map(held).collect() else { return };
+        for (mut decoded, (number, index)) in resume(&mut self.readings, blocks, options).into_iter().zip(ids)
+        {
+            sender.groups[number].iter_mut().for_each(|group| group.update(index, &mut decoded));
+        }
+    }
+
+    /// Puts the sender first, with each of its groups ready for this burst's bits.
+    fn admit(&mut self, header: &HarqHeader, own_sender: Option<u16>) {
+        if self.senders.front().is_some_and(|sender| !sender.last.shares_key(header)) {
+            self.readings.clear();
+        }
         let known = self
-            .0
+            .senders
             .iter()
             .position(|sender| sender.last.shares_key(header))
-            .and_then(|index| self.0.remove(index));
+            .and_then(|index| self.senders.remove(index));
         let is_repeat = known.as_ref().is_some_and(|sender| header.reopens(&sender.last));
         let mut sender = known.unwrap_or(Sender { last: *header, groups: Default::default() });
         let takes_its_place = sender.last.sequence == header.sequence;
@@ -346,22 +380,23 @@ impl HarqStore {
         if header.size > 0 && !is_repeat {
             sender.groups[usize::from(header.newest)] =
                 Some(HeldGroup::new(HarqHeader::group_bytes(header.size)));
+            self.readings.iter_mut().for_each(|reading| reading.forget(header.newest.into()));
         }
         sender.last = header.bare();
         let is_other =
             |other: &Sender| own_sender.is_none_or(|key| other.last.fitted_key(key) != other.last.key);
-        if self.0.len() >= SENDERS {
-            self.0.remove(self.0.iter().rposition(is_other).unwrap_or(SENDERS - 1));
+        if self.senders.len() >= SENDERS {
+            self.senders.remove(self.senders.iter().rposition(is_other).unwrap_or(SENDERS - 1));
         }
-        self.0.push_front(sender);
-        &mut self.0[0]
+        self.senders.push_front(sender);
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::channel::{Conditions, Preset};
+    use crate::channel::{Conditions, Path, Preset};
+    use crate::modem::Lateness;
     use crate::modem::length_class::Family;
     use crate::sim::lab::perfect_capture;
     use crate::testing::random_bytes;
@@ -399,6 +434,46 @@ mod tests {
         let next = HarqHeader { sequence: true, size: 0, ..first };
         let sent_bits = first.advance_bits(2, HarqHeader::layout(512));
         assert_eq!(hear(&mut store, next, sent_bits), GroupState::Decoded(random_bytes(512, 1)));
+    }
+
+    /// Sends a group of 1280 bytes over two equal paths: a burst of the `first` length, and then brief
+    /// ones. `between` follows each. Returns the symbols that it took.
+    fn symbols_to_decode(first: u8, options: &Options, between: impl Fn(&mut HarqStore)) -> usize {
+        let paths = Path::set(&[[0.0; 4], [1.0, 0.0, 0.0, 0.0]]);
+        let conditions = Conditions { paths, ..Conditions::new(Preset::Awgn, 8.0) };
+        let mut header = HarqHeader { modulation: Modulation::Psk8, length: first, size: 116, ..opening() };
+        let mut group = Group { payload: random_bytes(1280, 1).into(), sent_bits: 0 };
+        let mut store = HarqStore::default();
+        for seed in 1..20 {
+            let body = HarqBurst { header, groups: [None, None, Some(group.clone())] }.modulate();
+            store.decode(&header, &[perfect_capture(&body, &conditions, seed)], options);
+            between(&mut store);
+            group.sent_bits += header.advance_bits(2, HarqHeader::layout(1280));
+            if store.senders[0].groups[1].as_ref().unwrap().state()
+                == GroupState::Decoded(group.payload.to_vec())
+            {
+                return group.sent_bits / 3;
+            }
+            header = HarqHeader { sequence: !header.sequence, size: 0, length: 25, ..header };
+        }
+        panic!("it never decoded");
+    }
+
+    #[test]
+    fn a_burst_that_fell_short_is_equalised_again_with_the_next() {
+        let kept = symbols_to_decode(68, &Options::default(), |_| ());
+        let dropped = symbols_to_decode(68, &Options::default(), |store| store.readings.clear());
+        assert!(kept < dropped, "{kept} {dropped}");
+    }
+
+    #[test]
+    fn a_slow_computer_takes_its_turns_while_the_next_burst_arrives() {
+        let late = Options { lateness: Some(Lateness::new(|| 12_000)), ..Options::default() };
+        let catch_up = |store: &mut HarqStore| (0..6).for_each(|_| store.catch_up(&Options::default()));
+        let caught_up: usize =
+            [71, 73, 75].map(|first| symbols_to_decode(first, &late, catch_up)).iter().sum();
+        let cut: usize = [71, 73, 75].map(|first| symbols_to_decode(first, &late, |_| ())).iter().sum();
+        assert!(caught_up < cut, "{caught_up} {cut}");
     }
 
     #[test]

@@ -6,9 +6,11 @@ use std::sync::Arc;
 use super::classic::settings::Settings;
 use crate::dsp::ms;
 
-/// A link's reply must start within 0.8 s of a burst's end. No turn of decoding is begun later than
-/// this, which leaves time for the last one on a fifth of a server's core.
-const LAST_TURN_SAMPLES: u64 = ms(300);
+/// A link's reply must start within 0.8 s of a burst's end. From this long after, only what matters
+/// most is done, and no turn of decoding is begun that would end later than this if it took as long as
+/// the last. Tuned on a fifth of a server's core.
+const OVERDUE_SAMPLES: u64 = ms(300);
+const LAST_TURN_SAMPLES: u64 = ms(520);
 
 /// Tells how many samples have arrived since the audio that is being decoded. The modem has no
 /// clock, so whoever has one lends it.
@@ -51,9 +53,19 @@ pub struct Options {
 }
 
 impl Options {
-    /// Whether the burst that is being decoded must be reported now, as far as it has come.
+    /// How long ago the burst that is being decoded ended, if the audio is live.
+    pub(crate) fn late_samples(&self) -> u64 {
+        self.lateness.as_ref().map_or(0, |lateness| lateness.0().saturating_sub(self.grace_samples))
+    }
+
     pub(crate) fn is_overdue(&self) -> bool {
-        self.lateness.as_ref().is_some_and(|lateness| lateness.0() > self.grace_samples + LAST_TURN_SAMPLES)
+        self.late_samples() > OVERDUE_SAMPLES
+    }
+
+    /// Whether there is time for another turn like the one that `began` so late and has just ended.
+    pub(crate) fn has_time_for_turn(&self, began: u64) -> bool {
+        let late = self.late_samples();
+        late + late.saturating_sub(began) < LAST_TURN_SAMPLES
     }
 }
 

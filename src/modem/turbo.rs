@@ -30,14 +30,14 @@ pub trait Demodulator {
     /// Takes the codeword of a block that has passed its check, and returns the bits sent.
     fn know(&mut self, block: usize, codeword: &[u8]) -> Vec<u8>;
 
-    /// Takes what the decoder made of the codeword of one that has not, from these `llrs`.
-    fn believe(&mut self, block: usize, codeword: &[f32], llrs: &[f32]);
+    /// Takes what the decoder made of the codeword of one that has not.
+    fn believe(&mut self, block: usize, codeword: &[f32]);
 
     /// Whether another turn may help.
     fn is_promising(&self, now: Progress, before: Progress) -> bool;
 
     /// Estimates the channel and the symbols again.
-    fn improve(&mut self, has_solved_more: bool);
+    fn improve(&mut self);
 }
 
 /// One block after the turns.
@@ -50,11 +50,11 @@ pub struct Outcome {
     pub sent: Option<Vec<u8>>,
 }
 
-/// Decodes blocks of which these LLRs are already `held`. It stops early if the result is overdue.
+/// Decodes blocks of which these LLRs are already `held`. It stops early if the result would be too late.
 pub fn decode(demodulator: &mut impl Demodulator, held: &[SoftBlock], options: &Options) -> Vec<Outcome> {
     let codes: Vec<BlockCode> = held.iter().map(|held| BlockCode::new(held.bytes_with_crc)).collect();
     let mut outcomes: Vec<Outcome> = held.iter().map(|_| Outcome::default()).collect();
-    let mut before = Progress::default();
+    let (mut before, mut turn_began) = (Progress::default(), options.late_samples());
     loop {
         let mut now = Progress { turn: before.turn + 1, information: 0.0, ..before };
         for (block, outcome) in outcomes.iter_mut().enumerate().filter(|(_, outcome)| outcome.sent.is_none())
@@ -65,10 +65,14 @@ pub fn decode(demodulator: &mut impl Demodulator, held: &[SoftBlock], options: &
                 None => now.information = now.information.max(information),
             }
         }
-        if now.solved == held.len() || !demodulator.is_promising(now, before) || options.is_overdue() {
+        if now.solved == held.len()
+            || !demodulator.is_promising(now, before)
+            || !options.has_time_for_turn(turn_began)
+        {
             return outcomes;
         }
-        demodulator.improve(now.solved > before.solved);
+        turn_began = options.late_samples();
+        demodulator.improve();
         before = now;
     }
 }
@@ -94,7 +98,7 @@ fn attempt(
             Decoded { with_crc, corrected, ..Decoded::default() }
         }
         Some(Attempt { with_crc, codeword, .. }) => {
-            demodulator.believe(block, &codeword, &outcome.llrs);
+            demodulator.believe(block, &codeword);
             Decoded { with_crc, soft: Some(soft), ..Decoded::default() }
         }
         None => Decoded { with_crc: vec![0; soft.bytes_with_crc], soft: Some(soft), ..Decoded::default() },

@@ -71,7 +71,7 @@ pub fn demodulate(
     let sent: Option<Vec<&[u8]>> = outcomes.iter().map(|outcome| outcome.sent.as_deref()).collect();
     // With every cell known, the channel is measured better.
     if sent.is_some() {
-        turns.improve(true);
+        turns.improve();
     }
     let cells = sent.filter(|_| !options.hurry).map(|sent| frame.cells(&sent.concat()));
     let qualities =
@@ -113,7 +113,7 @@ impl Demodulator for Turns<'_> {
         sent
     }
 
-    fn believe(&mut self, block: usize, codeword: &[f32], _: &[f32]) {
+    fn believe(&mut self, block: usize, codeword: &[f32]) {
         self.take(block, &self.frame.spread(codeword, self.redundancy_version));
     }
 
@@ -122,7 +122,7 @@ impl Demodulator for Turns<'_> {
         now.turn < self.effort.0 && now.information >= LEAST_INFORMATION_TO_LEARN && is_growing
     }
 
-    fn improve(&mut self, _: bool) {
+    fn improve(&mut self) {
         for reception in &mut self.receptions {
             reception.update_channel();
             reception.update_noise();

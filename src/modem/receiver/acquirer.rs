@@ -21,6 +21,8 @@ const PREVIEW_SAMPLES: i64 = 16 * HOP as i64;
 /// A short message is first tried when this much of its body has come, and again whenever that has
 /// grown by a third, until it is nearly all there.
 const FIRST_TRY_SAMPLES: i64 = 3000;
+/// A slow computer has time for one turn of decoding in this, with as much to spare.
+const IDLE_SAMPLES: i64 = 3 * SAMPLE_RATE_HZ as i64 / 2;
 /// The longest preamble and the longest body that a header can announce.
 const LONGEST_BURST_SAMPLES: usize = 40 * SAMPLE_RATE_HZ as usize;
 /// The most bursts that may overlap; more than that are somebody's mischief.
@@ -37,6 +39,8 @@ pub(super) enum Work {
     Try(Excerpt),
     /// Decode this. The result is held, since a postamble may still be on the air.
     Decode(Excerpt),
+    /// Nothing is due for a while, since a link's burst has long to run.
+    Idle,
     /// The burst whose preamble started at this sample is over.
     Release(i64),
 }
@@ -60,6 +64,7 @@ struct Arriving {
     needed_until: i64,
     next_preview: i64,
     next_try: i64,
+    next_idle: i64,
     is_decoding: bool,
 }
 
@@ -170,12 +175,15 @@ impl Acquirer {
         let next_preview = start + preamble + PREVIEW_SAMPLES;
         let is_urgent = matches!(heard.header, Header::Data(Body::Harq(header), _) if header.is_urgent());
         let next_try = if is_urgent { start + preamble + FIRST_TRY_SAMPLES } else { i64::MAX };
+        let is_link = matches!(heard.header, Header::Data(Body::Harq(_), _));
+        let next_idle = if is_link { start + preamble + IDLE_SAMPLES / 4 } else { i64::MAX };
         self.arriving.push(Arriving {
             heard,
             burst,
             needed_until,
             next_preview,
             next_try,
+            next_idle,
             is_decoding: false,
         });
         event
@@ -204,6 +212,9 @@ impl Acquirer {
                 work.push(Work::Try(excerpt()));
                 let preamble = arriving.heard.header.class().map_or(0, |class| class.samples() as i64);
                 arriving.next_try = until + (until - arriving.burst.start - preamble) / 3;
+            } else if (arriving.next_idle..arriving.needed_until - IDLE_SAMPLES).contains(&until) {
+                work.push(Work::Idle);
+                arriving.next_idle = until + IDLE_SAMPLES;
             } else if previews && (arriving.next_preview..arriving.needed_until).contains(&until) {
                 work.push(Work::Preview(excerpt()));
                 arriving.next_preview = until + PREVIEW_SAMPLES;

@@ -170,6 +170,7 @@ impl Diversity {
                 }
                 None
             }
+            Work::Idle => self.decoder.catch_up(&self.options),
             Work::Report(_) | Work::Release(_) => None,
         }
     }

@@ -4,6 +4,7 @@
 use super::frame::{Frame, Part};
 use super::plan::Baud;
 use super::pulse::matched;
+use super::reading::{BlockId, Reading};
 use super::reception::{Reception, read_best};
 use super::report::edge_share;
 use super::timing::synchronise;
@@ -11,7 +12,7 @@ use crate::dsp::level::mean;
 use crate::modem::code::{ITERATIONS, SoftBlock};
 use crate::modem::options::Options;
 use crate::modem::turbo::{self, Demodulator, Progress};
-use crate::modem::waveform::{Capture, Demodulated};
+use crate::modem::waveform::{Capture, Decoded, Demodulated};
 
 /// The most turns, and passes over the probes: normally, and in a hurry.
 const EFFORT: (usize, usize) = (10, 8);
@@ -27,19 +28,31 @@ const LEAST_GAIN: f32 = 0.003;
 const BRIEF_S: f64 = 1.5;
 
 struct Turns<'a> {
-    frame: &'a Frame,
-    reception: Reception<'a>,
-    parts: Vec<Part>,
-    /// For each block, what the decoder and earlier bursts say of the bits sent.
-    priors: Vec<Vec<f32>>,
+    ids: Vec<BlockId>,
+    newest: Reading,
+    earlier: &'a mut [Reading],
     most_turns: usize,
+    options: &'a Options,
 }
 
 /// Decodes a body from one receiver's capture of it, or more. Each part comes with the LLRs that are already held of its block.
 pub fn demodulate(
-    frame: &Frame,
+    frame: Frame,
     captures: &[Capture],
     parts: Vec<(Part, SoftBlock)>,
+    options: &Options,
+) -> Demodulated {
+    let parts = parts.into_iter().enumerate().map(|(index, (part, held))| ((0, index), part, held));
+    demodulate_after(&mut Vec::new(), frame, captures, parts.collect(), options)
+}
+
+/// The same, helped by `earlier` bodies whose LLRs are among those held. This one is added to them,
+/// and those that are no longer wanted go.
+pub fn demodulate_after(
+    earlier: &mut Vec<Reading>,
+    frame: Frame,
+    captures: &[Capture],
+    parts: Vec<(BlockId, Part, SoftBlock)>,
     options: &Options,
 ) -> Demodulated {
     let (most_turns, passes) = if options.hurry { HURRIED_EFFORT } else { EFFORT };
@@ -60,28 +73,69 @@ pub fn demodulate(
     let Some((_, stretches, timing, offset_hz)) = sides.into_iter().min_by(|a, b| a.0.total_cmp(&b.0)) else {
         return Demodulated::default();
     };
-    let priors = parts.iter().map(|(part, held)| frame.spread(part, &held.values)).collect();
-    let (parts, held): (Vec<Part>, Vec<SoftBlock>) = parts.into_iter().unzip();
-    let mut turns = Turns { frame, reception: Reception::new(plan, all), parts, priors, most_turns };
-    let (outcomes, mut reception) = (turbo::decode(&mut turns, &held, options), turns.reception);
+    let (baud, is_brief) = (plan.baud, plan.symbols() < plan.symbols_in(BRIEF_S));
+    let reception = Reception::new(plan, all);
+    let newest = Reading::new(
+        frame,
+        reception,
+        parts.iter().map(|(id, part, held)| (*id, part.clone(), &held.values[..])),
+    );
+    let blocks = parts.into_iter().map(|(id, _, held)| (id, held)).collect();
+    let (mut turns, held) = Turns::new(newest, earlier, blocks, most_turns, options);
+    let (outcomes, mut newest) = (turbo::decode(&mut turns, &held, options), turns.newest);
     // A brief body has too few probes to show the noise well.
-    if plan.symbols() < plan.symbols_in(BRIEF_S) && outcomes.iter().all(|outcome| outcome.sent.is_some()) {
-        (0..3).for_each(|_| reception.relearn());
+    if is_brief && newest.is_spent() {
+        (0..3).for_each(|_| newest.reception.relearn());
     }
-    let mut quality = reception.quality(stretches, &timing);
+    let mut quality = newest.reception.quality(stretches, &timing);
     quality.offset_hz += offset_hz;
-    quality.edge_share = (plan.baud == Baud::Extended).then(|| edge_share(&captures[0].signal, plan.baud));
+    quality.edge_share = (baud == Baud::Extended).then(|| edge_share(&captures[0].signal, baud));
+    earlier.push(newest);
+    earlier.retain(|reading| !reading.is_spent());
     let (blocks, channel_bits) = turbo::finish(outcomes);
     Demodulated { blocks, channel_bits, quality }
 }
 
+/// One more turn for these blocks, in bodies that have been read already.
+pub fn resume(
+    readings: &mut Vec<Reading>,
+    blocks: Vec<(BlockId, SoftBlock)>,
+    options: &Options,
+) -> Vec<Decoded> {
+    let Some(newest) = readings.pop() else { return Vec::new() };
+    let (mut turns, held) = Turns::new(newest, readings, blocks, 1, options);
+    turns.improve();
+    let (outcomes, newest) = (turbo::decode(&mut turns, &held, options), turns.newest);
+    readings.push(newest);
+    readings.retain(|reading| !reading.is_spent());
+    turbo::finish(outcomes).0
+}
+
+impl<'a> Turns<'a> {
+    /// Also gives what is held of each block apart from these bodies, whose own part will change.
+    fn new(
+        newest: Reading,
+        earlier: &'a mut [Reading],
+        mut blocks: Vec<(BlockId, SoftBlock)>,
+        most_turns: usize,
+        options: &'a Options,
+    ) -> (Self, Vec<SoftBlock>) {
+        for (id, held) in &mut blocks {
+            earlier.iter().chain([&newest]).for_each(|reading| reading.gather(*id, -1.0, &mut held.values));
+        }
+        let (ids, held) = blocks.into_iter().unzip();
+        (Self { ids, newest, earlier, most_turns, options }, held)
+    }
+}
+
 impl Demodulator for Turns<'_> {
     fn llrs(&mut self, block: usize) -> Vec<f32> {
-        self.reception.demap(self.frame.places(&self.parts[block]), &self.priors[block])
+        self.newest.demap(self.ids[block]).to_vec()
     }
 
-    fn gather(&self, block: usize, llrs: &[f32], codeword: &mut [f32]) {
-        self.frame.gather(&self.parts[block], llrs, codeword);
+    fn gather(&self, block: usize, _: &[f32], codeword: &mut [f32]) {
+        let readings = self.earlier.iter().chain([&self.newest]);
+        readings.for_each(|reading| reading.gather(self.ids[block], 1.0, codeword));
     }
 
     fn iterations(&self, information: f32) -> Option<usize> {
@@ -89,15 +143,15 @@ impl Demodulator for Turns<'_> {
     }
 
     fn know(&mut self, block: usize, codeword: &[u8]) -> Vec<u8> {
-        let sent = self.frame.sent_bits(&self.parts[block], codeword);
-        self.reception.know(self.frame.places(&self.parts[block]), &self.frame.plan.modulation.map(&sent));
-        sent
+        for reading in self.earlier.iter_mut() {
+            reading.know(self.ids[block], codeword);
+        }
+        self.newest.know(self.ids[block], codeword)
     }
 
-    fn believe(&mut self, block: usize, codeword: &[f32], llrs: &[f32]) {
-        let all = self.frame.spread(&self.parts[block], codeword);
-        self.priors[block] = all.iter().zip(llrs).map(|(all, own)| all - own).collect();
-        self.reception.believe(self.frame.places(&self.parts[block]), &self.priors[block]);
+    fn believe(&mut self, block: usize, codeword: &[f32]) {
+        let readings = self.earlier.iter_mut().chain([&mut self.newest]);
+        readings.for_each(|reading| reading.believe(self.ids[block], codeword));
     }
 
     fn is_promising(&self, now: Progress, before: Progress) -> bool {
@@ -106,11 +160,15 @@ impl Demodulator for Turns<'_> {
         now.turn < self.most_turns && (now.solved > before.solved || now.turn <= 2 || !is_slow)
     }
 
-    fn improve(&mut self, has_solved_more: bool) {
-        if has_solved_more {
-            self.reception.relearn();
+    fn improve(&mut self) {
+        self.newest.improve();
+        for reading in
+            self.earlier.iter_mut().filter(|reading| reading.has_news() && !self.options.is_overdue())
+        {
+            reading.improve();
+            for &id in &self.ids {
+                reading.demap(id);
+            }
         }
-        self.reception.update_channel();
-        self.reception.update_symbols();
     }
 }

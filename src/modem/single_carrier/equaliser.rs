@@ -19,6 +19,9 @@ use crate::dsp::stft::Stft;
 const TOLERANCE: f32 = 0.015;
 const MOST_STEPS: usize = 6;
 const LEAST_VARIANCE: f32 = 1e-4;
+/// A prior is what is left of a posterior without its slope, scaled up again. Near a slope of one
+/// that is mostly chance, and the turns diverge. Tuned on 64- and 256-APSK through `modern` radios.
+const STEEPEST_SLOPE: f32 = 0.85;
 /// The error of a symbol that nothing was heard of.
 const UNHEARD: f32 = 1e4;
 
@@ -264,7 +267,7 @@ impl Equaliser {
         let variances = mean_of(picked(&|index| posteriors.variances[index]));
         let mut priors = posteriors.clone();
         for index in (0..self.frames.symbols).filter(|&index| counts(index)) {
-            let slope = slopes[index].min(1.0 / (1.0 + 0.5 * estimates.errors[index]));
+            let slope = slopes[index].min(STEEPEST_SLOPE).min(1.0 / (1.0 + 0.5 * estimates.errors[index]));
             priors.means[index] =
                 (posteriors.means[index] - estimates.symbols[index] * slope) / (1.0 - slope);
             priors.variances[index] = (variances[index] / (1.0 - slope)).min(1.0);

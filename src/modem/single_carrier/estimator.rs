@@ -5,7 +5,7 @@
 //! comes from unknown symbols, so the middle of a probe counts fully and strong data hardly at all.
 
 use super::gains;
-use super::mask::Mask;
+use super::mask::{Mask, View};
 use super::noise::Noise;
 use super::path::{Path, add_products, convolve, convolve_powers, window};
 use super::plan::{Baud, Plan, symbol_rate_hz};
@@ -32,8 +32,9 @@ pub struct Beliefs {
 impl Beliefs {
     /// The pilots alone.
     pub fn of(plan: &Plan) -> Self {
+        let radius = plan.modulation.probe_radius();
         Self {
-            means: plan.pilots.clone(),
+            means: plan.pilots.iter().map(|pilot| pilot * radius).collect(),
             variances: plan.pilots.iter().map(|&pilot| f32::from(pilot == C32::ZERO)).collect(),
         }
     }
@@ -113,7 +114,7 @@ impl Stretch {
             // Once the paths are roughly known, a fade's peaks are no longer taken for other stations.
             if !has_looked && pass + 1 < most_passes && (is_settled || pass == LOOKING_PASS) {
                 has_looked = true;
-                if self.find_neighbours(&fit) {
+                if self.find_neighbours(&fit, View::Probes) {
                     fit = self.fit(beliefs);
                     continue;
                 }
@@ -127,6 +128,12 @@ impl Stretch {
         }
     }
 
+    /// Seeks other stations again, with what is believed of the data taken away. That shows those
+    /// that are weaker than the signal.
+    pub fn look_under(&mut self, beliefs: &Beliefs) {
+        self.find_neighbours(&self.fit(beliefs), View::Data);
+    }
+
     /// One more pass, now that more symbols are known.
     pub fn relearn(&mut self, beliefs: &Beliefs) {
         self.pass(&mut self.fit(beliefs));
@@ -134,7 +141,7 @@ impl Stretch {
 
     /// Makes the mask afresh from what the paths and the floor leave unexplained. Returns whether
     /// there is one, or was.
-    fn find_neighbours(&mut self, fit: &Fit) -> bool {
+    fn find_neighbours(&mut self, fit: &Fit, view: View) -> bool {
         let (bins, hop) = (self.mask_bins, self.mask_bins / 2);
         let (responses, mut response) = (self.spectra(bins), vec![C32::ZERO; bins]);
         let error: f32 = self.paths.iter().map(|path| path.error).sum();
@@ -155,8 +162,7 @@ impl Stretch {
             }
         }
         let mask =
-            Mask::of_residual(&self.unexplained(&self.filtered(&fit.symbols)), &expected, &floors, bins);
-        let mask = Some(mask).filter(Mask::has_neighbours);
+            Mask::of_residual(&self.unexplained(&self.filtered(&fit.symbols)), &expected, &floors, view);
         let had_one = std::mem::replace(&mut self.mask, mask).is_some();
         self.follow_floor();
         had_one || self.mask.is_some()

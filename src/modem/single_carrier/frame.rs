@@ -110,7 +110,7 @@ impl Frame {
     }
 
     /// Adds a part's LLRs to those of its codeword.
-    pub fn gather(&self, part: &Part, llrs: &[f32], codeword: &mut [f32]) {
+    pub fn gather(&self, part: &Part, llrs: impl Iterator<Item = f32>, codeword: &mut [f32]) {
         self.sources(part, codeword.len())
             .zip(llrs)
             .for_each(|((source, flip), llr)| codeword[source] += llr * level(flip));

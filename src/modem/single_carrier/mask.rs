@@ -23,6 +23,11 @@ const MARGIN: f32 = 1.5;
 const LEAST_SHARE: f32 = 0.008;
 /// And less than this share of the samples' power is what the paths miss at the edges of a filter.
 const LEAST_POWER: f32 = 0.05;
+/// Under the data less is enough: this share of the floor, but no less than this of the samples' power.
+const LEAST_POWER_UNDER_DATA: (f32, f32) = (0.1, 0.003);
+/// Once such neighbours are plain, patches count from this ratio. Tuned on a recording of a busy
+/// JT65 band, where it carries 4% more than [`GATE`].
+const GATE_UNDER_DATA: f32 = 1.4;
 /// The colour is averaged over this share of the band to either side, and kept within these limits.
 const COLOUR_REACH: usize = 32;
 const COLOUR_LIMITS: (f32, f32) = (0.1, 2.5);
@@ -36,6 +41,14 @@ const RINGING_SHARE: usize = 32;
 const SPOILT: f32 = 0.25;
 /// A frame counts as keeping at least this share of its band.
 const LEAST_KEPT: f32 = 0.1;
+
+/// What has been taken away to leave a residual.
+#[derive(Clone, Copy)]
+pub enum View {
+    Probes,
+    /// The data too, as far as it is believed.
+    Data,
+}
 
 pub struct Mask {
     stft: Stft,
@@ -55,13 +68,14 @@ impl Mask {
         let mut stft = Stft::new(bins);
         let powers = along(&across(&stft.powers(foreign), bins, 1), bins, 1, 1);
         // The samples have unit power, and the rest is what the transforms spill.
-        let foreign = powers.iter().map(|&power| if power > 0.5 { power } else { 0.0 }).collect();
-        Some(Self::new(stft, foreign, vec![1.0; bins])).filter(Self::has_neighbours)
+        let foreign: Vec<f32> = powers.iter().map(|&power| if power > 0.5 { power } else { 0.0 }).collect();
+        is_plain(&foreign, LEAST_POWER).then(|| Self::new(stft, foreign, vec![1.0; bins]))
     }
 
     /// From a residual, the power that each cell of it would have with white noise alone, and that
-    /// noise's floor in each frame.
-    pub fn of_residual(residual: &[C32], expected: &[f32], floors: &[f32], bins: usize) -> Self {
+    /// noise's floor in each frame. There is none without other stations.
+    pub fn of_residual(residual: &[C32], expected: &[f32], floors: &[f32], view: View) -> Option<Self> {
+        let bins = expected.len() / floors.len();
         let mut stft = Stft::new(bins);
         let (powers, mut expected) = (across(&stft.powers(residual), bins, 1), across(expected, bins, 1));
         let mut ratios = ratios_of(&powers, &mut expected, bins);
@@ -78,27 +92,32 @@ impl Mask {
         let faint = along(&across(&ratios, bins, FAINT_REACH.0), bins, FAINT_REACH.1, FAINT_REACH.1);
         // A brief signal has too few frames to show a faint neighbour.
         let faint_gate = if floors.len() > 2 * FAINT_REACH.1 { FAINT_GATE } else { f32::MAX };
-        let foreign = plain.iter().zip(faint).zip(expected).map(|((&plain, faint), expected)| {
-            let ratio = if plain > GATE {
-                plain
-            } else if faint > faint_gate {
-                faint
-            } else {
-                1.0
-            };
-            MARGIN * (ratio - 1.0) * expected
-        });
-        Self::new(stft, foreign.collect(), colour)
+        let foreign = |gate: f32| -> Vec<f32> {
+            let cells = plain.iter().zip(&faint).zip(&expected);
+            let foreign = cells.map(|((&plain, &faint), expected)| {
+                let ratio = if plain > gate {
+                    plain
+                } else if faint > faint_gate {
+                    faint
+                } else {
+                    1.0
+                };
+                MARGIN * (ratio - 1.0) * expected
+            });
+            foreign.collect()
+        };
+        let (least_power, gate) = match view {
+            View::Probes => (LEAST_POWER, GATE),
+            View::Data => {
+                let (share, least) = LEAST_POWER_UNDER_DATA;
+                ((share * mean(floors)).clamp(least, LEAST_POWER), GATE_UNDER_DATA)
+            }
+        };
+        is_plain(&foreign(GATE), least_power).then(|| Self::new(stft, foreign(gate), colour))
     }
 
     fn new(stft: Stft, foreign: Vec<f32>, colour: Vec<f32>) -> Self {
         Self { stft, foreign, colour, kept: Vec::new(), whitening: Vec::new(), passed: Vec::new() }
-    }
-
-    /// Whether more of it is foreign than chance would mark.
-    pub fn has_neighbours(&self) -> bool {
-        let cells = self.foreign.iter().filter(|&&power| power > 0.0).count();
-        cells as f32 > LEAST_SHARE * self.foreign.len() as f32 && mean(&self.foreign) > LEAST_POWER
     }
 
     /// Takes the floor at each sample.
@@ -187,6 +206,12 @@ impl Mask {
         }
         leak
     }
+}
+
+/// Whether more cells are foreign than chance would mark, and with at least this mean power.
+fn is_plain(foreign: &[f32], least_power: f32) -> bool {
+    let cells = foreign.iter().filter(|&&power| power > 0.0).count();
+    cells as f32 > LEAST_SHARE * foreign.len() as f32 && mean(foreign) > least_power
 }
 
 /// Powers over those expected. What raises a whole frame is a crash or a step of the AGC, which the

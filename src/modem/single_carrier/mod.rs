@@ -13,6 +13,7 @@ pub(super) mod packet;
 mod path;
 pub(super) mod plan;
 pub(super) mod pulse;
+pub(super) mod reading;
 pub(super) mod reception;
 pub(super) mod report;
 mod responses;

@@ -71,9 +71,9 @@ impl Modulation {
             Self::Gmsk => [-1.5, 0.2, 24.5, 24.5],
             Self::Qpsk => [-2.0, 1.45, 16.2, 16.2],
             Self::Psk8 => [0.0, 1.65, 17.4, 17.4],
-            Self::Apsk16 => [1.0, 2.55, 17.1, 19.0],
-            Self::Apsk32 => [2.5, 3.05, 21.0, 27.0],
-            Self::Apsk64 => [3.5, 3.85, 23.5, 32.0],
+            Self::Apsk16 => [1.0, 2.55, 18.5, 18.5],
+            Self::Apsk32 => [2.5, 3.05, 21.5, 24.5],
+            Self::Apsk64 => [3.5, 3.85, 24.4, 30.0],
             Self::Apsk128 => [4.5, 4.6, 31.0, 40.0],
             Self::Apsk256 => [5.5, 5.5, 36.0, 50.0],
         }
@@ -116,6 +116,23 @@ impl Modulation {
         radii.iter().map(|radius| radius / scale).collect()
     }
 
+    /// The rings as clipping leaves them, again at unit mean power, and then the radius of a probe's
+    /// symbols. Clipping takes most from the outer ring. As measured.
+    fn heard_radii(self) -> (Vec<f32>, f32) {
+        match self {
+            Self::Apsk16 => (vec![0.728, 1.213], 1.092),
+            Self::Apsk32 => (vec![0.711, 1.222], 1.034),
+            Self::Apsk64 => (vec![0.475, 0.818, 1.11, 1.368], 1.027),
+            Self::Apsk128 => (vec![0.51, 0.826, 1.099, 1.36], 1.007),
+            _ => (self.radii(), 1.0),
+        }
+    }
+
+    /// How large a probe's symbols are heard, beside data of unit power.
+    pub fn probe_radius(self) -> f32 {
+        self.heard_radii().1
+    }
+
     fn planes(self, of_ring: bool) -> Vec<usize> {
         (0..self.bits()).filter(|&plane| IS_RING_BIT[plane] == of_ring).collect()
     }
@@ -129,7 +146,16 @@ impl Modulation {
 
     /// The symbols for these bits.
     pub fn map(self, bits: &[u8]) -> Vec<C32> {
-        let (count, radii, phases) = (bits.len() / self.bits(), self.radii(), self.phases());
+        self.map_to(&self.radii(), bits)
+    }
+
+    /// The same as they are heard, on average.
+    pub fn map_heard(self, bits: &[u8]) -> Vec<C32> {
+        self.map_to(&self.heard_radii().0, bits)
+    }
+
+    fn map_to(self, radii: &[f32], bits: &[u8]) -> Vec<C32> {
+        let (count, phases) = (bits.len() / self.bits(), self.phases());
         let (ring_planes, phase_planes) = (self.planes(true), self.planes(false));
         let from_gray = |planes: &[usize], symbol: usize| {
             planes.iter().fold(0, |number: usize, plane| {
@@ -141,7 +167,7 @@ impl Modulation {
             .collect()
     }
 
-    /// Demaps symbols, each with the mean square of its error. `priors` has an LLR for each bit.
+    /// Demaps symbols as they are heard, each with the mean square of its error. `priors` has an LLR for each bit.
     pub fn demap(self, symbols: &[(C32, f32)], priors: &[f32]) -> Demapped {
         let count = symbols.len();
         let mut result =
@@ -241,7 +267,7 @@ impl Demapper {
     fn new(modulation: Modulation) -> Self {
         let directions = modulation.phases();
         Self {
-            radii: modulation.radii(),
+            radii: modulation.heard_radii().0,
             precision_scale: if modulation.is_real() { 0.5 } else { 1.0 },
             rings: Axis::new(modulation.planes(true)),
             phases: Axis::new(modulation.planes(false)),
@@ -322,8 +348,8 @@ mod tests {
             let bits = modulation.bits();
             let labels: Vec<Vec<u8>> =
                 (0..1 << bits).map(|label| from_number(label, bits).collect()).collect();
-            let points: Vec<C32> = labels.iter().map(|label| modulation.map(label)[0]).collect();
-            assert!((crate::dsp::level::mean_power(&points) - 1.0).abs() < 1e-4);
+            let points: Vec<C32> = labels.iter().map(|label| modulation.map_heard(label)[0]).collect();
+            assert!((crate::dsp::level::mean_power(&points) - 1.0).abs() < 2e-3);
             for _ in 0..20 {
                 let (symbol, priors): (C32, Vec<f32>) =
                     (complex_gaussian(&mut rng), (0..bits).map(|_| gaussian(&mut rng)).collect());

@@ -86,7 +86,7 @@ impl Waveform for Serial {
     ) -> Option<Demodulated> {
         let parts = self.parts(layout, redundancy_version);
         let parts = parts.into_iter().map(|part| (part, SoftBlock::blank(layout.bytes_with_crc()))).collect();
-        Some(demodulate(&Frame::new(self.shape(layout)), captures, parts, options))
+        Some(demodulate(Frame::new(self.shape(layout)), captures, parts, options))
     }
 
     fn symbol_bits(&self) -> Option<usize> {

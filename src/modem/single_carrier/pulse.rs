@@ -126,32 +126,61 @@ mod tests {
     use super::*;
     use crate::channel::{random, random_bits};
     use crate::dsp::level::db;
+    use crate::dsp::vector::dot;
     use crate::modem::single_carrier::modulation::Modulation;
+
+    /// The signal of these symbols as the matched filter gives it back, and as it would give `expected` unclipped.
+    fn heard_and_expected(modulation: Modulation, sent: &[C32], expected: Vec<C32>) -> [Vec<C32>; 2] {
+        let plan = Plan { baud: Baud::Wide, modulation, pilots: expected, period: 4 };
+        [(plan.synthesise(sent), 0.0), (plan.pilot_signal(), -plan.baud.centre_hz())].map(
+            |(signal, offset_hz)| {
+                let signal = matched(&signal, &Damage::default(), plan.baud, offset_hz).signal;
+                resample(&signal, first_symbol(plan.baud), samples_per_symbol(plan.baud), sent.len())
+            },
+        )
+    }
 
     #[test]
     fn peaks_and_distortion_are_as_listed() {
         for modulation in Modulation::ALL {
-            let symbols = modulation.map(&random_bits(&mut random(1), 9000 * modulation.bits()));
-            let plan = Plan { baud: Baud::Wide, modulation, pilots: symbols.clone(), period: 4 };
-            let signal = plan.synthesise(&symbols);
+            let bits = random_bits(&mut random(1), 9000 * modulation.bits());
+            let symbols = modulation.map(&bits);
+            let signal =
+                Plan { baud: Baud::Wide, modulation, pilots: Vec::new(), period: 4 }.synthesise(&symbols);
             let papr_db = db(signal.iter().map(C32::norm_sqr).fold(0.0, f32::max) / mean_power(&signal));
-            let read = |signal: &[C32], offset_hz: f64| {
-                resample(
-                    &matched(signal, &Damage::default(), plan.baud, offset_hz).signal,
-                    first_symbol(plan.baud),
-                    samples_per_symbol(plan.baud),
-                    9000,
-                )
-            };
-            let (clipped, linear) = (read(&signal, 0.0), read(&plan.pilot_signal(), -plan.baud.centre_hz()));
-            let likeness = crate::dsp::vector::dot(&clipped, &linear).norm_sqr()
-                / 81e6
-                / mean_power(&clipped)
-                / mean_power(&linear);
+            let [clipped, linear] = heard_and_expected(modulation, &symbols, modulation.map_heard(&bits));
+            let likeness =
+                dot(&clipped, &linear).norm_sqr() / 81e6 / mean_power(&clipped) / mean_power(&linear);
             let distortion_db = db((1.0 / likeness - 1.0) / modulation.distortion());
             assert!(
                 (papr_db - modulation.papr_db()).abs() < 0.15 && distortion_db.abs() < 1.0,
                 "{modulation:?}: {papr_db} {distortion_db}"
+            );
+        }
+    }
+
+    #[test]
+    fn a_probe_shows_the_gain_that_the_data_have() {
+        for modulation in Modulation::ALL.into_iter().skip(1) {
+            let bits = random_bits(&mut random(1), 8800 * modulation.bits());
+            let (mut sent, mut expected) = (modulation.map(&bits), modulation.map_heard(&bits));
+            let probes = Modulation::Qpsk.map(&random_bits(&mut random(2), 2 * sent.len()));
+            let is_probe = |index: usize| index % 176 < 16;
+            for index in (0..sent.len()).filter(|&index| is_probe(index)) {
+                (sent[index], expected[index]) = (probes[index], probes[index] * modulation.probe_radius());
+            }
+            let [heard, linear] = heard_and_expected(modulation, &sent, expected);
+            let gain = |of_probes: bool| {
+                let places = (0..sent.len()).filter(|&index| is_probe(index) == of_probes);
+                let (heard, linear): (Vec<C32>, Vec<C32>) =
+                    places.map(|index| (heard[index], linear[index])).unzip();
+                dot(&linear, &heard).norm() / dot(&linear, &linear).re
+            };
+            assert!(
+                (gain(true) / gain(false) - 1.0).abs() < 0.015,
+                "{modulation:?}: {} {}",
+                gain(true),
+                gain(false)
             );
         }
     }

@@ -9,6 +9,7 @@ use super::pulse::Matched;
 use super::timing::Timing;
 use crate::dsp::C32;
 use crate::dsp::interpolate::resample;
+use crate::dsp::level::mean;
 use crate::dsp::oscillator::shift;
 use crate::dsp::vector::ln;
 use crate::modem::waveform::Damage;
@@ -25,9 +26,11 @@ const SUREST_LLR: f32 = 8.0;
 /// With errors larger than this, the demapper's share of a belief is too slight to learn the channel
 /// from, and only the decoder's is used. Tuned on QPSK and 32-APSK on `poor` and `long-haul`.
 const MOST_ERROR_TO_LEARN_FROM: f32 = 0.3;
+/// With more of the signal unknown than this, taking the rest away shows no new station.
+const MOST_DOUBT_TO_LOOK: f32 = 0.7;
 
-pub struct Reception<'a> {
-    pub(super) plan: &'a Plan,
+pub struct Reception {
+    pub(super) plan: Plan,
     pub(super) stretches: Vec<Stretch>,
     pub(super) equaliser: Equaliser,
     pub(super) estimates: Estimates,
@@ -105,16 +108,16 @@ pub fn read_best(
     judged.max_by(|a, b| a.0.total_cmp(&b.0)).expect("there is always a timing").1
 }
 
-impl<'a> Reception<'a> {
+impl Reception {
     /// Equalises with the pilots alone known.
-    pub fn new(plan: &'a Plan, stretches: Vec<Stretch>) -> Self {
+    pub fn new(plan: &Plan, stretches: Vec<Stretch>) -> Self {
         let (equaliser, priors) = (Equaliser::new(plan, &stretches), Beliefs::of(plan));
         Self {
             estimates: equaliser.run(&stretches, &priors, None),
             is_known: priors.variances.iter().map(|&variance| variance == 0.0).collect(),
             posteriors: priors.clone(),
             decoded: priors.clone(),
-            plan,
+            plan: plan.clone(),
             stretches,
             equaliser,
             priors,
@@ -172,10 +175,10 @@ impl<'a> Reception<'a> {
     pub fn relearn(&mut self) {
         let beliefs = self.known();
         self.stretches.iter_mut().for_each(|stretch| stretch.relearn(&beliefs));
-        self.equaliser = Equaliser::new(self.plan, &self.stretches);
+        self.equaliser = Equaliser::new(&self.plan, &self.stretches);
     }
 
-    /// Fits the paths again to all that is believed of the symbols.
+    /// Fits the paths and other stations again to all that is believed of the symbols.
     pub fn update_channel(&mut self) {
         let mut estimates = self.estimates.clone();
         estimates.errors.iter_mut().for_each(|error| *error += self.plan.modulation.further_distortion());
@@ -188,9 +191,13 @@ impl<'a> Reception<'a> {
             (beliefs.means[index], beliefs.variances[index]) =
                 (self.decoded.means[index], self.decoded.variances[index]);
         }
+        let is_bared = mean(&beliefs.variances) < MOST_DOUBT_TO_LOOK;
+        for stretch in self.stretches.iter_mut().filter(|stretch| is_bared || stretch.mask.is_some()) {
+            stretch.look_under(&beliefs);
+        }
         let known = self.known();
         self.stretches.iter_mut().for_each(|stretch| stretch.refine(&beliefs, &known));
-        self.equaliser = Equaliser::new(self.plan, &self.stretches);
+        self.equaliser = Equaliser::new(&self.plan, &self.stretches);
     }
 
     /// Equalises again.

@@ -181,7 +181,7 @@ pub fn edge_share(signal: &[C32], baud: Baud) -> f32 {
     2.0 * density(EDGES) / density(0.0..REPORTED_WIDTH / 2.0)
 }
 
-impl Reception<'_> {
+impl Reception {
     /// The channel as these stretches show it, and some equalised symbols from among those not in a fade.
     pub fn quality(
         &self,
@@ -201,6 +201,6 @@ impl Reception<'_> {
             .collect();
         let scale = mean_power(&points).max(1e-20).sqrt().recip();
         points.iter_mut().for_each(|point| *point *= scale);
-        Quality { constellation: points, ..quality(self.plan, &self.stretches[stretches], timing) }
+        Quality { constellation: points, ..quality(&self.plan, &self.stretches[stretches], timing) }
     }
 }
