@@ -8,6 +8,7 @@ use std::time::{Duration, SystemTime};
 
 use super::others::{Heard, Other, Others};
 use super::pipeline::{Pipeline, Report};
+use super::slowness::Slowness;
 use super::telemetry::{Control, Feed, Status, Telemetry};
 use super::transcript::{Folder, Line};
 use super::watch::Watch;
@@ -25,9 +26,6 @@ use crate::traffic::Traffic;
 
 /// With this much audio waiting, the decoder cuts its iterations.
 const HURRY_SAMPLES: u64 = ms(300);
-/// A burst that is reported this late, with the briefest postamble, has missed its reply.
-const TOO_LATE_SAMPLES: u64 = ms(900);
-const SPEED_WARNINGS_SAMPLES: u64 = ms(300_000);
 /// A clock error this large is a wrong sample rate, not a crystal's tolerance.
 const EXTREME_CLOCK_PPM: f32 = 900.0;
 
@@ -61,8 +59,7 @@ pub struct Listener {
     has_warned_of_clock: bool,
     /// How far the decoder is behind live audio, for its own thread to read.
     behind_samples: Arc<AtomicU64>,
-    /// When the operator was last told that it is too slow.
-    warned_of_speed_at: Option<u64>,
+    slowness: Slowness,
 }
 
 impl Listener {
@@ -86,7 +83,7 @@ impl Listener {
             status: Status::default(),
             has_warned_of_clock: false,
             behind_samples: Arc::default(),
-            warned_of_speed_at: None,
+            slowness: Slowness::default(),
         }
     }
 
@@ -230,23 +227,13 @@ impl Listener {
             reports.extend(self.pipeline.drain());
         }
         let events = self.digest(reports);
-        if is_live && events.iter().any(|event| matches!(event, Event::Burst(_))) {
-            self.judge_speed(behind_samples);
+        if is_live
+            && events.iter().any(|event| matches!(event, Event::Burst(_)))
+            && let Some(warning) = self.slowness.handle_burst(self.status.now, behind_samples)
+        {
+            self.feed.warn(warning);
         }
         events
-    }
-
-    /// Warns, now and then, if a burst was reported too late for a reply.
-    fn judge_speed(&mut self, behind_samples: u64) {
-        let is_due = self.warned_of_speed_at.is_none_or(|at| self.status.now > at + SPEED_WARNINGS_SAMPLES);
-        if behind_samples > TOO_LATE_SAMPLES && is_due {
-            self.warned_of_speed_at = Some(self.status.now);
-            self.feed.warn(format_args!(
-                "This computer took {:.1} s to decode a burst, which is too slow for a link to answer in time. \
-                 Close other programs, or try --bandwidth 500.",
-                crate::dsp::seconds(behind_samples)
-            ));
-        }
     }
 
     /// Ends the audio, returns its last events, and starts a fresh receiver.

@@ -16,6 +16,7 @@ pub mod post;
 pub mod rig;
 mod services;
 pub mod sight;
+mod slowness;
 pub mod stream;
 pub mod tally;
 pub mod telemetry;
