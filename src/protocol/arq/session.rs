@@ -31,6 +31,8 @@ const OVERDUE_TRIES: u32 = 3;
 const OVERDUE_SAMPLES: u64 = ms(10_000);
 /// The link fails if data is waiting and none gets through for this many time-outs.
 const STALL_TIMEOUTS: u64 = 4;
+/// But never sooner than this, since a group on a good link may take four bursts.
+const LEAST_STALL_SAMPLES: u64 = ms(100_000);
 /// How long a station that wants to close lets the other go on sending.
 const LINGER_SAMPLES: u64 = ms(120_000);
 
@@ -267,7 +269,10 @@ impl Session {
                 timers.start(Timer::Linger, LINGER_SAMPLES);
             }
         } else {
-            timers.start(Timer::Stall, STALL_TIMEOUTS * self.terms.settings.timeout_samples());
+            timers.start(
+                Timer::Stall,
+                (STALL_TIMEOUTS * self.terms.settings.timeout_samples()).max(LEAST_STALL_SAMPLES),
+            );
         }
         self.watch_turns(timers);
         // A slow reply must be given its chance, however short the time-out.

@@ -75,17 +75,14 @@ fn a_link_makes_room_for_a_neighbour_and_takes_the_band_back() {
         let neighbour =
             Neighbour { present_s: 6.0..until_s, ..Neighbour::new([2400.0, 500.0, 25.0, 4.5, 1.0]) };
         let conditions = Conditions { neighbours: vec![neighbour], ..Conditions::new(Preset::Modern, 12.0) };
-        Contact::new(conditions, 65.0).run(1)
+        Contact { bytes: Some(45_000), ..Contact::new(conditions, 120.0) }.run(1)
     };
-    let (stays, leaves) = (run(f64::INFINITY), run(28.0));
+    let (stays, leaves) = (run(f64::INFINITY), run(20.0));
     assert_eq!(
         stays.progress.map(|progress| progress.window_hz),
         [[Some([355, 2105]), None], [None, Some([355, 2105])]]
     );
     assert_eq!(leaves.progress[0].window_hz, [None; 2]);
-    assert!(
-        stays.delivered_bytes > 20_000 && leaves.delivered_bytes > stays.delivered_bytes,
-        "{stays:?} {leaves:?}"
-    );
+    assert!(stays.is_done && leaves.is_done && leaves.waited_s < stays.waited_s, "{stays:?} {leaves:?}");
     assert_eq!(stays.wrong_bytes + leaves.wrong_bytes, 0);
 }

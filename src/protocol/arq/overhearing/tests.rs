@@ -76,7 +76,7 @@ fn a_stronger_listener_reads_every_byte_with_or_without_the_call() {
 #[test]
 fn a_listener_that_comes_late_and_loses_bursts_reads_on_and_shows_no_wrong_byte() {
     for harq in [true, false] {
-        let (data, mut dice) = ([text(0..20_000), random_bytes(200_000, 1)].concat(), Sequence::new(2));
+        let (data, mut dice) = ([text(0..20_000), random_bytes(300_000, 1)].concat(), Sequence::new(2));
         let (runs, _) = overhear(&mut link(&data, harq), |number| number > 9 && dice.below(8) > 0);
         assert!(
             runs.len() > 2 && share(&runs, &data) > 0.5,

@@ -2,9 +2,11 @@
 //! lacks, and the sender adds about that much parity to the next burst, beside new data. So a burst
 //! can aim higher than the path will bear, and nothing that was heard is wasted.
 
+mod aim;
 mod path;
 mod plan;
 mod power;
+mod relief;
 mod room;
 mod sender;
 mod word;
@@ -209,7 +211,7 @@ impl Transport for Harq {
 
     fn handle_word(&mut self, streams: &mut Streams, heard: &HeardControl) -> bool {
         let Some((report, digest)) = self.parse(streams, &heard.control) else { return false };
-        self.forecast.spread = report.spread;
+        (self.forecast.spread, self.forecast.is_calm) = (report.spread, report.is_calm);
         self.sender.may_extend = self.allows_extended && report.wants_extended;
         if report.kind == Kind::Accept {
             self.forecast = Forecast::new(report.level_db, report.spread);
@@ -281,6 +283,7 @@ impl Transport for Harq {
             reply_class,
             level_db,
             spread,
+            is_calm: self.observer.is_calm(),
             clipped_ms,
             deficits: self.receipt.deficits,
             timing,

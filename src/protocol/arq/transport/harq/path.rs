@@ -25,7 +25,7 @@ const LOSS_COST: (f32, f32) = (2.0, 2.5);
 const UNREADABLE_DB: f32 = 2.0;
 /// Words are made for a level this many deviations under the mean, and after a silence for no more
 /// than this level.
-const WORD_MARGIN: f32 = 0.7;
+const WORD_MARGIN: f32 = 0.4;
 const HIGHEST_AFTER_SILENCE_DB: f32 = 6.0;
 /// A preamble is too brief to show a neighbour well, so it loses about twice what a body does, and
 /// up to this much more. Measured on `neighbour` and `crowded`.
@@ -37,6 +37,12 @@ const CLEAR_LEVEL_DB: f32 = -2.0;
 const ECHO_MS: f32 = 4.0;
 const FLUTTER_HZ: f32 = 4.5;
 const POLAR_HZ: f32 = 17.0;
+/// The Doppler spreads under which fewer probes carry more, in an SSB channel and in 500 Hz, where
+/// the delay spread must be small too. Measured on `poor`, `regional` and `long-haul`.
+const CALM_HZ: [f32; 2] = [1.3, 0.75];
+const CALM_NARROW_MS: f32 = 2.3;
+/// A shorter body cannot show so small a spread.
+const LONG_BODY_S: f64 = 4.5;
 /// Measured at 20 dB: 2700 Hz gains 4 to 8% with a quarter of its edges left, nothing with a twentieth,
 /// and loses 17% behind a filter of 2000 Hz.
 const LEAST_EDGE_SHARE: f32 = 0.15;
@@ -73,6 +79,8 @@ pub struct Observer {
     variance_db: f32,
     delay_ms: f32,
     doppler_hz: f32,
+    /// The Doppler spread of long bodies alone, at any level.
+    slow_doppler_hz: Option<f32>,
     /// What the last preamble showed.
     flutter_hz: f32,
     /// Margin added to control words because some were lost.
@@ -95,6 +103,7 @@ impl Observer {
             delay_ms: clear(quality.delay_spread_ms),
             doppler_hz: clear(quality.doppler_spread_hz.or(quality.flutter_hz.map(|hz| hz / 2.0))),
             flutter_hz: quality.flutter_hz.unwrap_or(f32::MAX),
+            slow_doppler_hz: None,
             crowding_db: [quality.crowding_db; 2],
             caution_db: 0.0,
             clipped_s: [0.0; 2],
@@ -119,6 +128,9 @@ impl Observer {
         smooth(&mut self.edge_share, quality.edge_share);
         if self.last_db > CLEAR_LEVEL_DB {
             smooth(&mut self.delay_ms, quality.delay_spread_ms);
+        }
+        if let Some(hz) = quality.doppler_spread_hz.filter(|_| seconds(samples as u64) > LONG_BODY_S) {
+            smooth(self.slow_doppler_hz.get_or_insert(hz), Some(hz));
         }
         // Flutter that a body's probes cannot follow shows in its preamble, but so does an AGC's start.
         let doppler_hz = quality.doppler_spread_hz.filter(|_| self.last_db > CLEAR_LEVEL_DB);
@@ -167,6 +179,15 @@ impl Observer {
             FLUTTER_HZ.. => Spread::Flutter,
             _ if self.delay_ms > ECHO_MS => Spread::Echo,
             _ => Spread::Usual,
+        }
+    }
+
+    /// Whether the path changes so slowly that fewer probes will do.
+    pub fn is_calm(&self) -> bool {
+        match (self.band, self.slow_doppler_hz) {
+            (Band::Wide, Some(hz)) => hz < CALM_HZ[0] && self.spread() == Spread::Usual,
+            (Band::Narrow, Some(hz)) => hz < CALM_HZ[1] && self.delay_ms < CALM_NARROW_MS,
+            (_, None) => false,
         }
     }
 
@@ -230,6 +251,7 @@ pub struct Forecast {
     pub bursts: u32,
     pub misses: u32,
     pub spread: Spread,
+    pub is_calm: bool,
     pub advice: Advice,
     /// What neighbours are thought to have cost the last burst.
     past_cost_db: f32,
@@ -242,7 +264,7 @@ impl Forecast {
     /// What equalising and estimating the channel usually cost.
     const FIRST_BIAS_DB: f32 = 0.8;
     /// How much of the last burst's departure from the mean is expected of the next.
-    const PERSISTENCE: f32 = 0.4;
+    const PERSISTENCE: f32 = 0.1;
 
     pub fn new(level_db: f32, spread: Spread) -> Self {
         let (level_db, bias_db) = (level_db - Self::FIRST_BIAS_DB, Self::FIRST_BIAS_DB);
@@ -255,6 +277,7 @@ impl Forecast {
             misses: 0,
             advice: Advice::default(),
             past_cost_db: 0.0,
+            is_calm: false,
             spread,
         }
     }
@@ -362,6 +385,20 @@ mod tests {
         assert_eq!(class(20.0, 0), 0);
         assert!([class(20.0, 0), class(-3.0, 0), class(-12.0, 0)].is_sorted_by(|a, b| a < b));
         assert!(class(20.0, 1) == 0 && class(20.0, 4) > 0);
+    }
+
+    #[test]
+    fn only_long_bursts_show_a_path_to_be_calm() {
+        let class = LengthClass::numbered(Family::Serial, Band::Wide, 2).unwrap();
+        let is_calm = |band: Band, samples: usize, doppler_hz: f32| {
+            let quality = Quality { doppler_spread_hz: Some(doppler_hz), ..heard(10.0) };
+            let mut observer = Observer::new(band, &quality, 0.0);
+            observer.handle(&quality, 0.0, samples, class);
+            observer.is_calm()
+        };
+        assert!(is_calm(Band::Wide, BURST_SAMPLES, 1.0) && is_calm(Band::Narrow, BURST_SAMPLES, 0.4));
+        assert!(!is_calm(Band::Wide, BURST_SAMPLES, 2.0) && !is_calm(Band::Narrow, BURST_SAMPLES, 1.0));
+        assert!(!is_calm(Band::Wide, BURST_SAMPLES / 10, 0.2));
     }
 
     #[test]

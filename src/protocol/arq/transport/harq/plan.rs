@@ -1,11 +1,11 @@
 //! The shape of the next burst: its constellation, probes, length and preamble, and how it is
 //! shared between parity for the open groups and a new one.
 //!
-//! Information that a group gets beyond its need is lost, while what it lacks can follow. So in a
-//! long transfer a new group aims high, and only its last top-up has a margin. When the data runs
-//! out, each shortfall costs a whole exchange, and the margin is the one that finishes soonest.
-//! Constants were tuned as those of [`super::path`] were.
+//! In a long transfer a shortfall only holds data back, so a large part [aims](super::aim) high. When
+//! the data runs out, each shortfall costs a whole exchange. Constants were tuned as those of
+//! [`super::path`] were.
 
+use super::aim::{Stakes, best_aim};
 use super::path::{Forecast, cheapest, loss};
 use super::word::Spread;
 use crate::dsp::level::from_db;
@@ -14,23 +14,26 @@ use crate::modem::capacity::{best_modulation, bits_per_symbol};
 use crate::modem::harq::HarqHeader;
 use crate::modem::{Band, Baud, Family, LengthClass, Modulation, Probes, symbol_rate_hz};
 
-/// The level that each part is made for, in the forecast's errors over the forecast: a new group,
-/// a first top-up, and a last one.
-const AIM: [f32; 3] = [0.9, 0.0, -1.3];
+/// Holding a second's worth of data back for this long is as bad as losing that second.
+const PATIENCE_S: f32 = 400.0;
+/// A top-up that falls short may also cut a later burst short, at this share of an exchange.
+const TOP_UP_EXCHANGES: f32 = 0.2;
+/// [`Stakes::later`] for a new group in a long transfer, and for any other part.
+const LATER: (f32, f32) = (1.16, 1.5);
 /// A new group is this much larger again, so that even on a steady path it needs a little top-up.
 const OVERBOOKING_FACTOR: f32 = 1.03;
 /// The time between two bursts, besides preambles and the acknowledgement.
 const TURNAROUNDS_S: f32 = 0.45;
 /// A bulk burst lasts the geometric mean of its overhead and this. Longer ones save overhead, but
 /// hold more data back and follow the path less closely.
-const HORIZON_S: f32 = 120.0;
+const HORIZON_S: f32 = 170.0;
 /// Other stations allow for a silence of no more than the longest.
 const BURST_S: (f32, f32) = (6.0, 20.0);
 /// Under a duty limit the turnarounds fall in the rests and cost nothing, while the path has longer to
 /// change between bursts. So a burst lasts no more than this many preambles. Derived: they then cost 3%.
 const PACED_PREAMBLES: f32 = 30.0;
 /// Until the path has been measured with data, a burst is this share of the usual length.
-const FIRST_SHARE: f32 = 0.45;
+const FIRST_SHARE: f32 = 0.55;
 /// A body needs about this many probes.
 const LEAST_PROBES: f32 = 7.0;
 /// And they need this SNR in all, or the paths cannot be found.
@@ -65,6 +68,8 @@ pub fn group_bits(bytes: usize) -> f32 {
 pub struct Want {
     /// Bits of information.
     pub information: f32,
+    /// What it needs in all.
+    pub whole_information: f32,
     /// Bits of its codewords, without which no information is enough.
     pub code_bits: usize,
 }
@@ -108,16 +113,20 @@ fn probes(baud: Baud, forecast: &Forecast, modulation: Modulation, symbols: f32)
         (Spread::Flutter, _) => Probes::Flutter,
         // The fading's unknowns cost the same energy at any level, so a weak signal needs more probes.
         _ if bits < 250.0 => Probes::Faint,
-        (_, Band::Wide) if bits < 900.0 => Probes::Weak,
+        (_, Band::Wide) if bits < if forecast.is_calm { 550.0 } else { 900.0 } => Probes::Weak,
         (Spread::Echo, Band::Wide) if modulation > Modulation::Qpsk => Probes::Echo,
         // In a window the usual probes would come too seldom.
         (_, Band::Wide) if symbol_rate_hz(baud) < SLOW_BAUD_HZ => Probes::Weak,
         // An echo spoils half of the usual probe of four symbols.
-        (_, Band::Narrow) if modulation > Modulation::Gmsk => Probes::Rough,
+        (_, Band::Narrow) if modulation > Modulation::Gmsk && !forecast.is_calm => Probes::Rough,
+        // On `poor` and `regional` these gain 2 to 3% from this rate up, and nothing under it.
+        (_, Band::Wide) if forecast.is_calm && bits > 2200.0 && !matches!(baud, Baud::Part(_)) => {
+            Probes::Calm
+        }
         _ => Probes::Usual,
     };
     let has_enough = |probes: &Probes| symbols >= LEAST_PROBES * probes.length_and_period(baud).1 as f32;
-    let denser = [Probes::Weak, Probes::Faint, Probes::Flutter].into_iter();
+    let denser = [Probes::Usual, Probes::Weak, Probes::Faint, Probes::Flutter].into_iter();
     let mut choices =
         denser.filter(|probes| probes.length_and_period(baud).1 < best.length_and_period(baud).1);
     Some(best)
@@ -131,7 +140,7 @@ fn probes(baud: Baud, forecast: &Forecast, modulation: Modulation, symbols: f32)
 pub fn plan(baud: Baud, forecast: &Forecast, demand: &Demand) -> HarqHeader {
     let (level_db, margin_db) = (forecast.level_db(), forecast.margin_db());
     let rate_hz = symbol_rate_hz(baud) as f32;
-    let header_db = forecast.preamble_db() - 0.5 * margin_db - 3.0 * forecast.misses as f32;
+    let header_db = forecast.preamble_db() - 0.25 * margin_db - 3.0 * forecast.misses as f32;
     let header_db = if forecast.spread == Spread::Polar { header_db.min(-1.0) } else { header_db };
     let class_for = |body_s: f32| {
         let class = cheapest(baud.band(), |class| {
@@ -164,6 +173,7 @@ pub fn plan(baud: Baud, forecast: &Forecast, demand: &Demand) -> HarqHeader {
 
     let new_want = |bytes: usize| Want {
         information: need(bytes) * group_bits(bytes),
+        whole_information: need(bytes) * group_bits(bytes),
         code_bits: HarqHeader::least_bits(bytes),
     };
     let symbols_for = |want: Want, modulation: Modulation, errors: f32| {
@@ -182,27 +192,28 @@ pub fn plan(baud: Baud, forecast: &Forecast, demand: &Demand) -> HarqHeader {
         wants.iter().flatten().map(|&want| symbols_for(want, modulation, errors)).sum::<f32>()
     };
 
+    let exchange_s = TURNAROUNDS_S + class_s + seconds(demand.reply_class.samples() as u64) as f32;
+    let bulk_aim = move |want: Want, exchanges: f32, later: f32| {
+        let length_s = |errors: f32| symbols_for(want, modulation, errors) / rate_hz;
+        let worth_s = length_s(0.0) * want.whole_information / want.information;
+        let shortfall_s = worth_s * (longest_s + exchange_s) / PATIENCE_S + exchanges * exchange_s;
+        best_aim(Stakes { weight: 1.0, shortfall_s, later }, length_s)
+    };
+
     let ends_here = demand.new_bytes == 0
         || demand.is_last && whole_size.is_some() && total(modulation, 0.0) <= most_symbols;
     let (mut symbols, mut size): (Vec<f32>, u8);
     if ends_here {
-        let exchange_s = TURNAROUNDS_S + class_s + seconds(demand.reply_class.samples() as u64) as f32;
         let weight = if demand.is_unprompted && demand.is_last { SPARE_WEIGHT } else { 1.0 };
-        let errors = quickest_margin(RETRY_EXCHANGES * exchange_s, weight, |errors| {
-            total(modulation, errors) / rate_hz
-        });
+        let stakes = Stakes { weight, shortfall_s: RETRY_EXCHANGES * exchange_s, later: LATER.1 };
+        let errors = best_aim(stakes, |errors| total(modulation, errors) / rate_hz);
         modulation = best_modulation(baud, level_db + errors * margin_db, 0.0).min(modulation);
         symbols =
             wants.iter().map(|want| want.map_or(0.0, |want| symbols_for(want, modulation, errors))).collect();
         size = whole_size.unwrap_or(0);
     } else {
-        let aims = [AIM[2], AIM[1]];
-        symbols = demand
-            .wants
-            .iter()
-            .zip(aims)
-            .map(|(want, aim)| want.map_or(0.0, |want| symbols_for(want, modulation, aim)))
-            .collect();
+        let top_up = |want: Want| symbols_for(want, modulation, bulk_aim(want, TOP_UP_EXCHANGES, LATER.1));
+        symbols = demand.wants.iter().map(|want| want.map_or(0.0, top_up)).collect();
         // Even after a deep fade a new group is opened, so that a good burst has somewhere to go.
         symbols.push((most_symbols - symbols.iter().sum::<f32>()).max(0.2 * most_symbols));
         size = 0;
@@ -249,9 +260,10 @@ pub fn plan(baud: Baud, forecast: &Forecast, demand: &Demand) -> HarqHeader {
     }
     if !ends_here {
         let own = header.symbols()[2] as f32;
+        let usual_bytes = (own * bits_per_symbol(baud, modulation, level_db) / 8.0) as usize;
+        let aim = bulk_aim(new_want(usual_bytes.max(LEAST_SIZE.into())), 0.0, LATER.0);
         let holds = |&size: &u8| {
-            symbols_for(new_want(HarqHeader::group_bytes(size)), modulation, AIM[0])
-                <= OVERBOOKING_FACTOR * own
+            symbols_for(new_want(HarqHeader::group_bytes(size)), modulation, aim) <= OVERBOOKING_FACTOR * own
         };
         size = (LEAST_SIZE..=whole_size.unwrap_or(HarqHeader::LARGEST))
             .rev()
@@ -284,19 +296,6 @@ fn shares(symbols: &[f32], all: f32, rounds_up: bool) -> [u8; 2] {
         shares[usize::from(last == 2 && shares[1] > shares[0])] -= 1;
     }
     shares.map(|share| share as u8)
-}
-
-/// The level, in the forecast's errors, for which to size a last burst so that the data arrives
-/// soonest. `length_s` gives the body that is just enough at a level, and `weight` what its time costs.
-fn quickest_margin(exchange_s: f32, weight: f32, length_s: impl Fn(f32) -> f32) -> f32 {
-    let levels = || (-10..=6).map(|step| step as f32 / 4.0);
-    let chance = |errors: f32| 0.1 * (-0.5 * errors * errors).exp();
-    let expected_s = |&aim: &f32| {
-        let retry_s = |level: f32| exchange_s + 1.5 * length_s(0.0) * (1.0 - length_s(aim) / length_s(level));
-        weight * length_s(aim)
-            + levels().filter(|&level| level < aim).map(|level| chance(level) * retry_s(level)).sum::<f32>()
-    };
-    levels().map(|aim| (aim, expected_s(&aim))).min_by(|a, b| a.1.total_cmp(&b.1)).map_or(0.0, |best| best.0)
 }
 
 #[cfg(test)]
@@ -349,7 +348,7 @@ mod tests {
 
     #[test]
     fn the_oldest_group_gets_its_deficit_with_a_margin_beside_a_new_one() {
-        let want = Some(Want { information: 6000.0, code_bits: 0 });
+        let want = Some(Want { information: 6000.0, whole_information: 50_000.0, code_bits: 0 });
         let header = plan(Baud::Wide, &forecast(10.0), &demand([want; 2], 60_000, false));
         let bits = shannon_bits(&header, 10.0);
         assert!(

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use super::path::Forecast;
 use super::plan::{Demand, Want, group_bits, need, plan};
+use super::relief::Relief;
 use super::word::{Deficit, digest};
 use crate::modem::harq::{GROUP_NUMBERS, Group, HarqBurst, HarqHeader, OPEN_GROUPS};
 use crate::modem::{Band, Baud, capacity};
@@ -12,7 +13,7 @@ use crate::protocol::arq::outbound::Outbound;
 use crate::protocol::arq::transport::interface::Flags;
 
 /// A group that should have decoded is taken to lack this share of its length, twice as much each time.
-const LEAST_DEFICIT: f32 = 0.04;
+const LEAST_DEFICIT: f32 = 0.03;
 /// After so many of those, what the receiver holds of it is spoilt, and it is sent afresh.
 const MOST_SURPRISES: u32 = 3;
 /// So is one that has had this many bursts and still has under this mutual information: a smaller one will be quicker.
@@ -25,6 +26,8 @@ const MOST_BLIND_REPEATS: u32 = 2;
 const LEAST_EXTENDED_DB: f32 = 10.0;
 /// Under this level the preambles that a window allows are too brief.
 const LEAST_WINDOW_DB: f32 = -7.0;
+/// A smaller group decodes too much by chance to show what the receiver needs.
+const LEAST_TELLING_BYTES: usize = 400;
 /// Receipts of this many earlier versions of a burst are still recognised.
 const REMEMBERED: usize = 4;
 
@@ -39,13 +42,14 @@ struct Open {
 }
 
 impl Open {
-    fn want(&self) -> Want {
+    fn want(&self, relief: f32) -> Want {
         let bytes = self.group.payload.len();
         let sent_bits = self.group.sent_bits * HarqHeader::layout(bytes).blocks;
         Want {
-            information: (need(bytes) - self.mutual_information)
+            information: (need(bytes) - relief - self.mutual_information)
                 .max(LEAST_DEFICIT * (1 << self.surprises) as f32)
                 * group_bits(bytes),
+            whole_information: need(bytes) * group_bits(bytes),
             code_bits: HarqHeader::least_bits(bytes).saturating_sub(sent_bits),
         }
     }
@@ -68,6 +72,7 @@ pub struct Sender {
     offered: Vec<Open>,
     /// Whether the message that is being sent began on an idle link.
     is_unprompted: bool,
+    relief: Relief,
 }
 
 impl Sender {
@@ -83,6 +88,7 @@ impl Sender {
             earlier: vec![0],
             offered: Vec::new(),
             is_unprompted: false,
+            relief: Relief::default(),
         }
     }
 
@@ -140,9 +146,11 @@ impl Sender {
         let waiting = outbound
             .next_span(&self.spans(), 2 * super::plan::bulk_bytes(self.baud(forecast), forecast))
             .filter(|_| may_open);
+        // The end of a message must not fall short.
+        let relief = if self.has_more(outbound) { self.relief.0 } else { self.relief.0.min(0.0) };
         let ages = (0..OPEN_GROUPS - usize::from(waiting.is_some())).rev();
         let demand = Demand {
-            wants: ages.map(|age| self.groups[number(age)].as_ref().map(Open::want)).collect(),
+            wants: ages.map(|age| self.groups[number(age)].as_ref().map(|open| open.want(relief))).collect(),
             new_bytes: waiting
                 .as_ref()
                 .map_or(0, |span| (span.end - span.start) as usize + segment::HEADER_BYTES),
@@ -211,22 +219,30 @@ impl Sender {
             self.groups[self.newest] = opened;
         }
         let (mut has_delivered, mut information, mut symbols) = (false, 0.0, 0);
+        // What each group that has decoded lacked before, and its symbols for each bit.
+        let mut decoded = Vec::new();
         for (place, (number, deficit)) in header.numbers().into_iter().zip(deficits).enumerate() {
             let Some(mut open) = self.groups[number].take_if(|_| header.symbols()[place] > 0) else {
                 continue;
             };
             let bytes = open.group.payload.len();
+            let is_telling = bytes >= LEAST_TELLING_BYTES;
             match deficit {
                 Deficit::Nothing => {
+                    let density = header.symbols()[place] as f32 / group_bits(bytes);
+                    decoded.extend(is_telling.then_some((need(bytes) - open.mutual_information, density)));
                     outbound.acknowledge(open.span);
                     has_delivered = true;
                 }
                 Deficit::Parity(mutual_information) => {
                     information += (mutual_information - open.mutual_information) * group_bits(bytes);
                     symbols += header.symbols()[place];
+                    if is_telling {
+                        self.relief.handle_short(need(bytes) - mutual_information);
+                    }
                     open.group.sent_bits += header.advance_bits(place, HarqHeader::layout(bytes));
                     open.surprises +=
-                        u32::from(mutual_information >= need(bytes) && open.want().code_bits == 0);
+                        u32::from(mutual_information >= need(bytes) && open.want(0.0).code_bits == 0);
                     (open.mutual_information, open.bursts) = (mutual_information, open.bursts + 1);
                     let is_given_up = open.surprises > MOST_SURPRISES
                         || open.bursts >= HOPELESS.0 && mutual_information < HOPELESS.1;
@@ -240,6 +256,9 @@ impl Sender {
             && 3 * symbols > header.data_symbols()
             && !deficits.iter().any(|deficit| matches!(deficit, Deficit::Parity(1.2..)));
         let bits = information / symbols.max(1) as f32;
+        for (lacked, density) in decoded.into_iter().filter(|_| is_shown) {
+            self.relief.handle_decoded(lacked - bits * density);
+        }
         let shown_db = (is_shown && bits < 0.9 * header.modulation.bits() as f32)
             .then(|| capacity::level_db(header.baud, header.modulation, bits).max(level_db - 5.0));
         forecast.handle_burst(header.body_samples(), level_db, shown_db);

@@ -86,6 +86,8 @@ pub struct Report {
     /// The effective peak SNR of the last transmission heard.
     pub level_db: f32,
     pub spread: Spread,
+    /// The path changes so slowly that fewer probes will do. Only a word with advice can say so.
+    pub is_calm: bool,
     pub clipped_ms: u64,
     /// Of the groups in the last burst heard, oldest first. An `Accept` has the timing there
     /// instead, and then ten bits for the features that it takes.
@@ -109,7 +111,10 @@ impl Report {
         let fields = [
             self.kind as u64,
             self.reply_class.index().into(),
-            level_field(self.level_db, 0.5),
+            match self.advice {
+                Some(_) => level_field(self.level_db, 1.0) << 1 | u64::from(self.is_calm),
+                None => level_field(self.level_db, 0.5),
+            },
             self.spread as u64,
             clipped,
             groups,
@@ -130,12 +135,15 @@ impl Report {
             unpack(word, REPORT_BITS);
         let (kind, [window, cost, _]) = (Status::KINDS[kind as usize], unpack(word, ADVICE_BITS));
         let advice = Advice { window: Window::numbered(window), cost_db: COSTS_DB[cost as usize] };
+        let advice = (makes_room && kind != Kind::Accept).then_some(advice);
+        let is_calm = advice.is_some() && level & 1 == 1;
         Some(Self {
             kind,
-            advice: (makes_room && kind != Kind::Accept).then_some(advice),
+            advice,
+            is_calm,
             features: groups as u16 & 0x3ff,
             reply_class: numbered_class(band, reply_class)?,
-            level_db: LOWEST_LEVEL_DB + level as f32 / 2.0,
+            level_db: LOWEST_LEVEL_DB + (level - u64::from(is_calm)) as f32 / 2.0,
             spread: SPREADS[spread as usize],
             clipped_ms: CLIPPED_MS[clipped as usize],
             deficits: unpack(groups, [6; 3]).map(Deficit::parse),
@@ -206,6 +214,7 @@ mod tests {
             reply_class,
             level_db: 3.5,
             spread: Spread::Echo,
+            is_calm: false,
             clipped_ms: 0,
             deficits,
             timing: Timing::default(),
@@ -215,9 +224,11 @@ mod tests {
         };
         assert_eq!(format!("{:x}", report.emit(call().keys()[1], 5)), "14dd00a7f4388e");
         let advice = Some(Advice { window: Window::numbered(4), cost_db: 1.0 });
-        let word = Report { advice, ..report }.emit(call().keys()[1], 5);
+        let calm = Report { advice, is_calm: true, level_db: 3.0, ..report };
+        let word = calm.emit(call().keys()[1], 5);
         assert_eq!(format!("{word:x}"), "14dd00a7f44a00");
-        assert_eq!(Report::parse(word, Band::Wide, true).map(|report| report.advice), Some(advice));
+        let heard = Report::parse(word, Band::Wide, true).unwrap();
+        assert_eq!((heard.advice, heard.level_db, heard.is_calm), (advice, 3.0, true));
         assert_eq!(
             Note { more: true, acknowledges: false, reply_class, level_db: 3.0, spread: Spread::Echo }.emit(),
             0x126d
