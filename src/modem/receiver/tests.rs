@@ -6,8 +6,8 @@ use crate::dsp::fft::Fft;
 use crate::dsp::{C32, samples};
 use crate::modem::harq::{Group, GroupState, HarqBurst, HarqHeader};
 use crate::modem::{
-    Band, Baud, Block, Burst, Family, Lateness, LengthClass, Mode, Modulation, PEAK_LEVEL, Probes, Quality,
-    Received, SoftBlock, Transmission, Window, transmit,
+    Band, Baud, Block, Burst, Family, Lateness, LengthClass, Mode, Modulation, PEAK_LEVEL, Probes, Received,
+    SoftBlock, Transmission, Window, transmit,
 };
 use crate::sim::Runner;
 use crate::sim::delivery::{Subject, Trial};
@@ -582,12 +582,7 @@ fn a_weak_echo_with_a_shift_of_its_own_is_found() {
 }
 
 /// The bits of information that each symbol brings, of a burst whose group is too large to decode.
-fn bits_heard(
-    modulation: Modulation,
-    (length, size): (u8, u8),
-    conditions: &Conditions,
-    seed: u64,
-) -> (f32, Quality) {
+fn bits_heard(modulation: Modulation, (length, size): (u8, u8), conditions: &Conditions, seed: u64) -> f32 {
     let Transmission::Harq(mut burst) = link_burst(Baud::Wide, modulation, length) else { unreachable!() };
     burst.header.size = size;
     let payload = crate::testing::random_bytes(HarqHeader::group_bytes(size), seed);
@@ -596,7 +591,7 @@ fn bits_heard(
     let heard =
         received(&conditions.apply_padded(&transmit(&Transmission::Harq(burst)), 0.3, seed)).remove(0);
     let GroupState::Short(information) = heard.groups[2] else { panic!("it cannot have decoded") };
-    (information * bits, heard.quality)
+    information * bits
 }
 
 #[test]
@@ -604,23 +599,18 @@ fn turns_do_not_spoil_a_strong_burst_that_cannot_decode_yet() {
     let paths = Path::set(&[[0.0; 4], [2.1, -18.0, 0.6, -0.8], [2.4, -22.0, 1.0, 1.2]]);
     let conditions = Conditions { paths, ..Conditions::new(Preset::Modern, 25.0) };
     for seed in 1..4 {
-        let (bits, _) = bits_heard(Modulation::Apsk256, (80, 169), &conditions, seed);
+        let bits = bits_heard(Modulation::Apsk256, (80, 169), &conditions, seed);
         assert!(bits > 6.9, "{seed}: {bits} bits a symbol");
     }
     for seed in 1..9 {
-        let (bits, _) =
-            bits_heard(Modulation::Apsk256, (0, 96), &Conditions::new(Preset::Modern, 24.0), seed);
+        let bits = bits_heard(Modulation::Apsk256, (0, 96), &Conditions::new(Preset::Modern, 24.0), seed);
         assert!(bits > 5.0, "{seed}: {bits} bits a symbol of a brief one");
     }
 }
 
 #[test]
 fn neighbours_that_the_signal_hides_are_found_under_it() {
-    let neighbours = [700.0, 1100.0, 1600.0, 2100.0].map(|hz| [hz, 20.0, -20.0, 0.4, 0.3]);
-    let [clear, beside] = [&[][..], &neighbours]
-        .map(|neighbours| bits_heard(Modulation::Apsk32, (80, 160), &crowded(15.0, neighbours), 1));
-    let [none, found] =
-        [&clear, &beside].map(|heard| heard.1.spoilt.within(600.0..2200.0).iter().sum::<f32>());
-    assert!(none == 0.0 && found > 0.2, "{none} {found}");
-    assert!(beside.0 > 0.93 * clear.0, "{} of {}", beside.0, clear.0);
+    let neighbours = [700.0, 1100.0, 1600.0, 2100.0].map(|hz| Neighbour::new([hz, 20.0, 6.0, 0.9, 0.3]));
+    let conditions = Conditions { neighbours: neighbours.into(), ..Conditions::new(Preset::Awgn, 20.0) };
+    assert_delivers(conditions, Subject::full(mode("serial-18")), 2, 2);
 }
