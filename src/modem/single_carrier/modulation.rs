@@ -348,6 +348,8 @@ mod tests {
             let bits = modulation.bits();
             let labels: Vec<Vec<u8>> =
                 (0..1 << bits).map(|label| from_number(label, bits).collect()).collect();
+            let sent: Vec<C32> = labels.iter().map(|label| modulation.map(label)[0]).collect();
+            assert!((crate::dsp::level::mean_power(&sent) - 1.0).abs() < 1e-4);
             let points: Vec<C32> = labels.iter().map(|label| modulation.map_heard(label)[0]).collect();
             assert!((crate::dsp::level::mean_power(&points) - 1.0).abs() < 2e-3);
             for _ in 0..20 {
