@@ -60,18 +60,15 @@ impl BurstDecoder {
                 self.held.push((key, event));
                 None
             }
-            Work::Idle => self.catch_up(options),
+            Work::Idle => {
+                self.harq.catch_up(options);
+                None
+            }
             Work::Release(key) => {
                 let index = self.held.iter().position(|held| held.0 == key)?;
                 Some(self.held.remove(index).1)
             }
         }
-    }
-
-    /// Does some of what there was no time for. It has nothing to report.
-    pub(super) fn catch_up(&mut self, options: &Options) -> Option<Event> {
-        self.harq.catch_up(options);
-        None
     }
 
     pub(super) fn preview(excerpt: Excerpt, options: &Options) -> Option<Event> {

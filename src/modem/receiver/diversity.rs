@@ -2,7 +2,7 @@
 //! (maximal-ratio combining: Brennan, "Linear diversity combining techniques", 1959). Each has its
 //! own level, frequency offset, delay and channel.
 
-use super::acquirer::{Acquirer, Excerpt, FLUSH_SAMPLES, LATENCY_SAMPLES, Work};
+use super::acquirer::{Acquirer, Excerpt, FLUSH_SAMPLES, Found, LATENCY_SAMPLES, Work};
 use super::decoder::BurstDecoder;
 use super::front_end::FrontEnd;
 use crate::dsp::HOP;
@@ -170,7 +170,7 @@ impl Diversity {
                 }
                 None
             }
-            Work::Idle => self.decoder.catch_up(&self.options),
+            Work::Idle => self.decoder.process(Found(Work::Idle), &self.options),
             Work::Report(_) | Work::Release(_) => None,
         }
     }
